@@ -4,17 +4,14 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite import ir
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Without forceinline, a kernel that calls another rounds differently when freshly compiled than
-# when loaded from the cache, and so a resumed run would part from an uninterrupted one.
-_OPTIONS: dict[str, Any] = {
-    "error_model": "numpy",
-    "fastmath": {"contract"},
-    "forceinline": True,
-    "nogil": True,
-}
+# The compiler may not fuse or reorder arithmetic. Its choices would depend on what it had compiled
+# before, and a resumed run would part from an uninterrupted one. Use `fma` where speed needs it.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "nogil": True}
 
 
 def kernel(function: Function) -> Function:
@@ -29,10 +26,7 @@ def kernel(function: Function) -> Function:
 
 
 def subkernel(function: Function) -> Function:
-    """Compile a function that kernels call. It is cached as a part of them, and never alone.
-
-    A caller that found it in the cache would round differently from one that compiled it afresh.
-    """
+    """Compile a function that kernels call. It is cached as a part of them, and never alone."""
     return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
@@ -42,5 +36,19 @@ def inline(function: Function) -> Function:
     It may neither allocate nor rely on NaN. In return Numba counts no references, which would
     double the solver's time, and `min` and `max` are single instructions.
     """
-    options = {**_OPTIONS, "fastmath": {"contract", "nnan", "nsz"}}
-    return cast(Function, numba.njit(_nrt=False, **options)(function))
+    return cast(Function, numba.njit(_nrt=False, fastmath={"nnan", "nsz"}, **_OPTIONS)(function))
+
+
+def _fused(_typing_context: Any, a: Any, b: Any, c: Any) -> tuple[Any, Any]:
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        number = values[0].type
+        shape = ir.FunctionType(number, [number] * 3)
+        fused = builder.module.declare_intrinsic("llvm.fmuladd", [number], shape)
+        return builder.call(fused, values)
+
+    kind = numba.float32 if a == b == c == numba.float32 else numba.float64
+    return kind(kind, kind, kind), generate
+
+
+fma: Callable[[Any, Any, Any], Any] = intrinsic(_fused)
+"""Within a kernel, a * b + c as one instruction."""

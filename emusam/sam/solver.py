@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from emusam.runtime.arrays import Floats, Ints
-from emusam.runtime.kernels import inline, kernel, subkernel
+from emusam.runtime.kernels import fma, inline, kernel, subkernel
 from emusam.sam.rates import Rates
 from emusam.sam.schedule import Schedule
 
@@ -95,6 +95,11 @@ def _unit(x: float) -> float:
 
 
 @inline
+def _plane(origin: float, slope_a: float, slope_m: float, along_a: float, along_m: float) -> float:
+    return fma(along_m, slope_m, fma(along_a, slope_a, origin))
+
+
+@inline
 def _initial_gas(branch: Record, knot: Record, rates: Rates) -> float:
     """A leaf's hot gas in Msun: its share of baryons, unless reionization has denied it."""
     ln_v = branch.leaf_ln_v + rates.ln_v_shift[knot.row]
@@ -109,8 +114,8 @@ def _gas(rates: Rates, kind: int, row: int, along_a: float, allowed: float) -> f
     """The gas in a unit of new halo mass, where the halo is `allowed` a share of smooth gas."""
     kind, row = uint64(kind), uint64(row)
     before, after = rates.unresolved[kind, row], rates.unresolved[kind, row + _ONE]
-    in_halos = _unit(before + along_a * (after - before))
-    return rates.baryon_fraction * (rates.smooth[kind] * allowed + in_halos)
+    in_halos = _unit(fma(along_a, after - before, before))
+    return rates.baryon_fraction * fma(rates.smooth[kind], allowed, in_halos)
 
 
 @inline
@@ -126,17 +131,17 @@ def _look_up(
         # Cooling can change steeply within a step, while the hot gas grows with the halo.
         change = knot.rows * cell.cooling_a + knot.columns * cell.cooling_m
         correction = min(change * (change + 2 * knot.growth) * (1 / 24), 0.5)
-        ln_cooling = cell.cooling + along_a * cell.cooling_a + along_m * cell.cooling_m + correction
-        ln_stars = cell.stars + along_a * cell.stars_a + along_m * cell.stars_m
-        ln_loading = cell.loading + along_a * cell.loading_a + along_m * cell.loading_m
+        ln_cooling = _plane(cell.cooling, cell.cooling_a, cell.cooling_m, along_a, along_m)
+        ln_stars = _plane(cell.stars, cell.stars_a, cell.stars_m, along_a, along_m)
+        ln_loading = _plane(cell.loading, cell.loading_a, cell.loading_m, along_a, along_m)
         span = knots[index + _ONE].time - knot.time
         allowed = _unit((knot.ln_v_high + rates.ln_v_shift[row] - rates.ln_v_reion) * knot.per_ln_v)
         if knot.time < rates.t_reion:
             allowed += (1 - allowed) * _unit((rates.t_reion - knot.time) / (span + 1e-300))
         span *= rates.stretch[row]
         gas = knot.accreted * _gas(rates, knot.kind, row, along_a, allowed)
-        steps[0, slot], steps[1, slot], steps[2, slot] = ln_cooling, ln_stars, ln_loading
-        steps[3, slot], steps[4, slot] = span, gas
+        steps[0, slot], steps[1, slot] = ln_cooling + correction, ln_stars
+        steps[2, slot], steps[3, slot], steps[4, slot] = ln_loading, span, gas
         slot += _ONE
     return count + last - first
 
@@ -148,8 +153,8 @@ def _exp(x: float) -> float:
     The relative error is below 1e-7 for |x| <= 25, which covers every rate that matters.
     """
     x *= 1 / 128
-    y = 1 / 24 + x * (1 / 120 + x * (1 / 720 + x * (1 / 5040)))
-    y = 1 + x * (1 + x * (1 / 2 + x * (1 / 6 + x * y)))
+    y = fma(x, fma(x, fma(x, 1 / 5040, 1 / 720), 1 / 120), 1 / 24)
+    y = fma(x, fma(x, fma(x, fma(x, y, 1 / 6), 1 / 2), 1.0), 1.0)
     for _ in range(7):
         y *= y
     return y
@@ -161,11 +166,11 @@ def _series(x: float) -> tuple[float, float, float, float, float]:
 
     1 / (1 + x p) stands for e^-x. It is positive, falls to zero, and errs by less than 0.002.
     """
-    p4 = 1 / 120 + x * (1 / 720)
-    p3 = 1 / 24 + x * p4
-    p2 = 1 / 6 + x * p3
-    p1 = 1 / 2 + x * p2
-    return 1 + x * p1, p1, p2, p3, p4
+    p4 = fma(x, 1 / 720, 1 / 120)
+    p3 = fma(x, p4, 1 / 24)
+    p2 = fma(x, p3, 1 / 6)
+    p1 = fma(x, p2, 1 / 2)
+    return fma(x, p1, 1.0), p1, p2, p3, p4
 
 
 @subkernel
@@ -191,7 +196,7 @@ def _exponentiate(
         per_fast = 1 / fast
         slow = c * s * per_fast
         p, p1, p2, p3, p4 = _series(fast)
-        slope = p + slow * (p1 + slow * (p2 + slow * (p3 + slow * (p4 + slow * (1 / 720)))))
+        slope = fma(slow, fma(slow, fma(slow, fma(slow, fma(slow, 1 / 720, p4), p3), p2), p1), p)
         p_slow = _series(slow)[0]
         kept_fast, kept_slow = 1 / (1 + fast * p), 1 / (1 + slow * p_slow)
         mixing = slope * kept_fast * kept_slow
@@ -229,8 +234,8 @@ def _advance(
         inflow += steps[4, i]
         gas_in += new_hot + new_ism + inflow
         hot, ism = (
-            matrices[2, i] * inflow + matrices[1, i] * ism + matrices[0, i] * hot,
-            matrices[5, i] * inflow + matrices[4, i] * ism + matrices[3, i] * hot,
+            fma(matrices[0, i], hot, fma(matrices[1, i], ism, matrices[2, i] * inflow)),
+            fma(matrices[3, i], hot, fma(matrices[4, i], ism, matrices[5, i] * inflow)),
         )
         knot, i = knot + _ONE, i + _ONE
 

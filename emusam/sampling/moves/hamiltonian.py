@@ -12,7 +12,7 @@ import numpy as np
 
 from emusam.emulator.pursuit import Pursuit
 from emusam.runtime.arrays import Bools, Floats
-from emusam.runtime.kernels import kernel, subkernel
+from emusam.runtime.kernels import fma, kernel, subkernel
 from emusam.sampling.guide import Guide
 
 _MOST_BOUNCES = 64
@@ -170,8 +170,8 @@ def _add_ridges(projected: Floats, offsets: Floats, features: Floats, slopes: Fl
             # Lambert's continued fraction for tanh, which vectorises; it reaches 1 at 4.97.
             x = min(max(p, single(-4.9718)), single(4.9718))
             y = x * x
-            above = single(135135) + y * (single(17325) + y * (single(378) + y))
-            below = single(135135) + y * (single(62370) + y * (single(3150) + y * single(28)))
+            above = fma(y, fma(y, single(378) + y, single(17325)), single(135135))
+            below = fma(y, fma(y, fma(y, single(28), single(3150)), single(62370)), single(135135))
             step = x * above / below
             rise = single(1) + step
             features[chain, ridge] += p * rise
