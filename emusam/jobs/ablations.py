@@ -29,12 +29,13 @@ from emusam.folder import (
     stamp_of,
 )
 from emusam.jobs.inference import save_result
-from emusam.jobs.job import Job, RunningJob
+from emusam.jobs.job import Job
 from emusam.priors import Normal
 from emusam.results.ablations import Ablations
 from emusam.results.run import Run
+from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
-from emusam.sampling.problem import run_batches
+from emusam.sampling.preparation import run_points
 
 logger = logging.getLogger(__name__)
 
@@ -118,13 +119,15 @@ def _infer(job: Job, previous: Run) -> None:
                 shutil.copyfile(path, partial := job.folder / f"{path.name}.copy")
                 partial.replace(job.folder / path.name)
     with job.start(()) as running:
-        if not job.folder.has(DESIGN):
-            _warm_design(running, previous).save(job.folder / DESIGN, job.stamp)
+        stored = Design.load(job.folder / DESIGN) if job.folder.has(DESIGN) else None
+        points = _warm_points(job, previous)
+        problem, workers = running.problem, running.workers
+        design = run_points(problem, workers, points, stored, running.control(DESIGN))
         emulator = previous.folder / POSTERIOR_EMULATOR
         result = sampling.sample(
-            running.problem,
-            running.workers,
-            Design.load(job.folder / DESIGN),
+            problem,
+            workers,
+            design,
             VectorEmulator.load(emulator) if emulator.exists() else None,
             job.config.sampler,
             job.config.emulator,
@@ -137,9 +140,9 @@ def _infer(job: Job, previous: Run) -> None:
             raise sampling.Stopped(f"stopped in {job.folder}")
 
 
-def _warm_design(running: RunningJob, previous: Run) -> Design:
-    """New runs at the earlier draws, and at earlier training points, which surround them."""
-    config, names = running.job.config, running.problem.space.names
+def _warm_points(job: Job, previous: Run) -> Floats:
+    """Some of the earlier draws, and of the earlier training points, which surround them."""
+    config, names = job.config, job.analysis.space.names
     sources = [np.column_stack([previous.posterior.draws[name].ravel() for name in names])]
     for name in (POSTERIOR_DESIGN, DESIGN):
         if previous.folder.has(name):
@@ -150,9 +153,4 @@ def _warm_design(running: RunningJob, previous: Run) -> Design:
     chosen = [
         rng.permutation(np.unique(each, axis=0))[: config.design.runs // 2] for each in sources
     ]
-    parts = []
-    for batch in run_batches(running.workers, rng.permutation(np.vstack(chosen))):
-        parts.append(batch.runs)
-        if running.must_stop():
-            raise sampling.Stopped(f"stopped in {running.job.folder}")
-    return parts[0].merge(*parts[1:])
+    return rng.permutation(np.vstack(chosen))

@@ -10,6 +10,7 @@ from emusam.config import Config, load_config
 from emusam.emulator import Validation
 from emusam.folder import CHECKPOINT, CONFIG, POSTERIOR, VALIDATION, RunFolder
 from emusam.results.predictions.emulator import SHIPPED
+from emusam.runtime import files
 from emusam.runtime.errors import InputError
 
 
@@ -41,7 +42,9 @@ class Run:
         if not saved:
             return None
         newest = max(saved, key=lambda path: path.stat().st_mtime_ns)
-        return sampling.Result.load(newest) if newest.name == POSTERIOR else sampling.peek(newest)
+        if newest.name == POSTERIOR:
+            return sampling.Result.load(newest)
+        return sampling.peek(newest) if files.load_meta(newest)["stages"] else None
 
     @property
     def posterior(self) -> sampling.Result:

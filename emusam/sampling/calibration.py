@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emusam.emulator import Comparison, Design, DesignSettings, EmulatorSettings, Scaling
+from emusam.emulator import Comparison, Design, DesignSettings, EmulatorSettings, sobol_points
 from emusam.priors import ParameterSpace, Prior
 from emusam.runtime.errors import InputError
 from emusam.runtime.workers import Workers
@@ -68,7 +68,8 @@ def calibrate(
 
     `simulate` takes a dict of parameters and returns a vector like `observed`. Where it raises or
     returns NaN the likelihood is zero. `design` is a number of runs to make, or runs already made.
-    A `checkpoint` file is resumed if it exists. `start` is the result of a similar fit.
+    A `checkpoint` file is resumed if it exists; the design runs are saved beside it, with
+    "_design" added to its name. `start` is the result of a similar fit.
     """
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed must be a whole number of 0 or more, not {seed!r}")
@@ -77,10 +78,11 @@ def calibrate(
     control = Control(None if checkpoint is None else Path(checkpoint))
     with Workers(problem, workers) as pool:
         if control.checkpoint is not None and control.checkpoint.exists():
-            design = _resumable(control.checkpoint, problem)
+            design = State.load(control.checkpoint).runs
+            _check_unchanged(problem, design, control.checkpoint)
         elif not isinstance(design, Design):
             runs = int(np.clip(128 * len(priors), 512, 4096))
-            design = run_design(problem, pool, design or DesignSettings(runs), seed)
+            design = _run_design(pool, design or DesignSettings(runs), seed, control.checkpoint)
         return sample(
             problem,
             pool,
@@ -94,12 +96,24 @@ def calibrate(
         )
 
 
-def _resumable(path: Path, problem: Problem) -> Design:
-    """The runs in a checkpoint, if the simulator and data still give what it holds."""
-    state = State.load(path)
-    if state.space.names == problem.space.names:
-        point = Scaling.of(state.space).unscale(state.chains.positions[0])
-        log_l = problem.simulate(problem.space.as_dict(point)).log_l
-        if not np.isclose(log_l, state.chains.log_l[0], rtol=1e-6):
+def _run_design(
+    workers: Workers[Problem], settings: DesignSettings, seed: int, checkpoint: Path | None
+) -> Design:
+    problem = workers.context
+    path = checkpoint and checkpoint.with_stem(f"{checkpoint.stem}_design")
+    stored = Design.load(path) if path and path.exists() else None
+    if path and stored:
+        _check_unchanged(problem, stored, path)
+        if not np.allclose(stored.points[:1], sobol_points(problem.space, 1, seed)):
+            raise InputError(f"cannot resume {path}: the seed or priors changed; delete it")
+    return run_design(problem, workers, settings, seed, stored, Control(path))
+
+
+def _check_unchanged(problem: Problem, runs: Design, path: Path) -> None:
+    """Refuse stored runs unless the simulator and data still give the last one's ln L."""
+    if runs.names != problem.space.names:
+        raise InputError(f"cannot resume {path}: the free parameters changed; delete it")
+    last = runs[np.isfinite(runs.log_l)][-1:]
+    for point, log_l in zip(last.points, last.log_l, strict=True):
+        if not np.isclose(problem.simulate(problem.space.as_dict(point)).log_l, log_l, rtol=1e-6):
             raise InputError(f"cannot resume {path}: the simulator or data changed; delete it")
-    return state.runs

@@ -8,7 +8,7 @@ from typing import Any
 
 
 class Stopped(Exception):
-    """The design runs were stopped on request. Those that had finished are saved."""
+    """Work was stopped on request, before there was a result. The runs so far are saved."""
 
 
 @dataclass(frozen=True)

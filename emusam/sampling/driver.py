@@ -18,9 +18,10 @@ from emusam.runtime.errors import InputError
 from emusam.runtime.progress import Progress
 from emusam.runtime.workers import Workers
 from emusam.sampling import ladder
-from emusam.sampling.control import Autosave, Control
+from emusam.sampling.control import Control, Stopped
 from emusam.sampling.diagnostics import is_check_due
 from emusam.sampling.ensemble import EnsembleSampler
+from emusam.sampling.keeper import Keeper
 from emusam.sampling.moves.evolution import evolve
 from emusam.sampling.moves.slicing import slice_sample
 from emusam.sampling.preparation import within_prior
@@ -78,12 +79,15 @@ def sample(
         chains = Chains(Scaling.of(problem.space).scale(runs.points), runs.vectors, runs.log_l)
         state = State(problem.space, settings, seed, len(design), runs, chains, emulator, runs[:0])
         state.failed_calls = int(design.failed.sum())
-    run = Run(problem, workers, emulator_settings, state)
-    autosave = Autosave(control, state.save)
+    keeper = Keeper(state, control)
+    run = Run(problem, workers, emulator_settings, state, keeper.pause)
     with one_thread():
-        stopped = _drive(run, start, control, autosave)
-        autosave.now()
-        return conclude(state, stopped)
+        try:
+            stopped = _drive(run, start, keeper)
+        except Stopped:
+            stopped = "request"
+        keeper.autosave.now()
+        return conclude(keeper.settled, stopped)
 
 
 def _resumed(path: Path, problem: Problem, settings: SamplerSettings, seed: int) -> State:
@@ -100,9 +104,7 @@ def _resumed(path: Path, problem: Problem, settings: SamplerSettings, seed: int)
     return state
 
 
-def _drive(
-    run: Run, start: Mapping[str, ArrayLike] | None, control: Control, autosave: Autosave
-) -> str | None:
+def _drive(run: Run, start: Mapping[str, ArrayLike] | None, keeper: Keeper) -> str | None:
     """Advance until the run has converged (None), or else say what stopped it."""
     state, settings = run.state, run.state.settings
     began = last = time.monotonic()
@@ -124,11 +126,9 @@ def _drive(
             now = time.monotonic()
             state.stage.seconds += now - last
             last = now
-            if control.stop():
-                return "request"
+            keeper.end_step()
             if settings.max_seconds is not None and now - began >= settings.max_seconds:
                 return "max_seconds"
-            autosave.if_due()
 
 
 def _check(state: State, progress: Progress) -> bool:

@@ -105,20 +105,14 @@ class EnsembleSampler:
 
     def _exact_round(self) -> Chains:
         run, chains = self.run, self.run.state.chains
-        known: dict[bytes, tuple[Floats, float]] = {}
-
-        def note(runs: Chains) -> None:
-            for position, vector, log_l in zip(
-                runs.positions, runs.vectors, runs.log_l, strict=True
-            ):
-                known[position.tobytes()] = vector, log_l
+        known = chains.by_position()
 
         def density(positions: Floats) -> Floats:
-            note(run.exact(positions[[row.tobytes() not in known for row in positions]]))
+            unknown = positions[[row.tobytes() not in known for row in positions]]
+            known.update(run.exact(unknown).by_position())
             log_l = np.array([known[row.tobytes()][1] for row in positions])
             return log_l / run.state.stage.temperature + run.scaling.log_prior(positions)
 
-        note(chains)
         positions = self._sweep(chains.positions, density, run.rng(Stream.MOVE))
         vectors, log_l = zip(*(known[row.tobytes()] for row in positions), strict=True)
         return Chains(positions, np.array(vectors), np.array(log_l))

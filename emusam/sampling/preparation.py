@@ -12,6 +12,7 @@ from emusam.emulator import (
     VectorEmulator,
     sobol_points,
 )
+from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
 from emusam.runtime.progress import Progress
 from emusam.runtime.workers import Workers
@@ -33,6 +34,18 @@ def run_design(
     control: Control | None = None,
 ) -> Design:
     """Run a space-filling design over the prior, or extend `start` to `settings.runs` runs."""
+    points = sobol_points(problem.space, settings.runs, seed)
+    return run_points(problem, workers, points, start, control)
+
+
+def run_points(
+    problem: Problem,
+    workers: Workers[Problem],
+    points: Floats,
+    start: Design | None = None,
+    control: Control | None = None,
+) -> Design:
+    """Run the model at points in physical units, of which `start` already holds the first."""
     control = control or Control()
     bins, names = len(problem.observed), problem.space.names
     empty = Design(names, np.empty((0, len(names))), np.empty((0, bins)), np.empty(0))
@@ -41,7 +54,7 @@ def run_design(
     worked = any(not part.failed.all() for part in parts)
     failure = None
     autosave = Autosave(control, lambda path, stamp: empty.merge(*parts).save(path, stamp))
-    points = sobol_points(problem.space, settings.runs, seed)[done:]
+    points = points[done:]
     with Progress("Design runs", len(points)) as progress:
         try:
             for batch in run_batches(workers, points):

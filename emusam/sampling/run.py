@@ -1,6 +1,7 @@
 """A run in progress: the acts that every sampler is made of."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
 from functools import cached_property
@@ -33,6 +34,8 @@ class Run:
     workers: Workers[Problem]
     emulator_settings: EmulatorSettings
     state: State
+    pause: Callable[[bool], None] = lambda _: None
+    """A chance to save or stop in mid-step. It is told whether a long wait follows."""
 
     @cached_property
     def scaling(self) -> Scaling:
@@ -55,17 +58,20 @@ class Run:
 
     def exact(self, positions: Floats) -> Chains:
         """Run the model, except outside the prior, where ln L is taken as -inf."""
+        state = self.state
+        inside = np.flatnonzero(np.isfinite(self.scaling.log_prior(positions)))
+        waiting = positions[[i for i in inside if positions[i].tobytes() not in state.pending]]
+        for batch in run_batches(self.workers, self.scaling.unscale(waiting)):
+            done, waiting = np.split(waiting, [len(batch.runs)])
+            state.pending |= Chains(done, batch.runs.vectors, batch.runs.log_l).by_position()
+            state.failure = state.failure or batch.failure
+            self.pause(False)
         vectors = np.full((len(positions), len(self.problem.observed)), np.nan)
         log_l = np.full(len(positions), -np.inf)
-        inside = np.isfinite(self.scaling.log_prior(positions))
-        batches = list(run_batches(self.workers, self.scaling.unscale(positions[inside])))
-        if batches:
-            vectors[inside] = np.concatenate([batch.runs.vectors for batch in batches])
-            log_l[inside] = np.concatenate([batch.runs.log_l for batch in batches])
-        for batch in batches:
-            self.state.stage.exact_calls += len(batch.runs)
-            self.state.failed_calls += int(batch.runs.failed.sum())
-            self.state.failure = self.state.failure or batch.failure
+        for row in inside:
+            vectors[row], log_l[row] = state.pending[positions[row].tobytes()]
+        state.stage.exact_calls += len(inside)
+        state.failed_calls += int(np.isnan(vectors[inside, 0]).sum())
         return Chains(positions, vectors, log_l)
 
     def as_design(self, chains: Chains) -> Design:
@@ -84,6 +90,7 @@ class Run:
 
     def refit(self, effort: float) -> VectorEmulator:
         """Train the emulator on around the chains, for `effort` times the steps of a full fit."""
+        self.pause(True)
         state, started = self.state, time.monotonic()
         steps = max(round(effort * self.emulator_settings.steps), 10)
         state.emulator = VectorEmulator.fit(

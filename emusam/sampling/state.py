@@ -1,7 +1,7 @@
 """Everything that a sampler knows, in one object that can be saved and resumed."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
@@ -40,6 +40,11 @@ class Chains(Record):
             np.where(accepted[:, None], proposed.vectors, self.vectors),
             np.where(accepted, proposed.log_l, self.log_l),
         )
+
+    def by_position(self) -> dict[bytes, tuple[Floats, float]]:
+        """Each vector and ln L, by the bytes of its position."""
+        rows = zip(self.positions, self.vectors, self.log_l, strict=True)
+        return {position.tobytes(): (vector, log_l) for position, vector, log_l in rows}
 
     @classmethod
     def stack(cls, history: "list[Chains]") -> "Chains":
@@ -90,6 +95,16 @@ class State:
     failed_calls: int = 0
     failure: str | None = None
     replaced_chains: int = 0
+    pending: dict[bytes, tuple[Floats, float]] = field(default_factory=dict)
+    """The vector and ln L at each position that the next step has already run, by its bytes."""
+
+    def before_step(self) -> "State":
+        """A copy that stays as it is during one step, but for sharing that step's `pending` runs.
+
+        Saved in mid-step, it lets a resumed run repeat the step without repeating those runs.
+        """
+        stages = [*self.stages[:-1], *map(replace, self.stages[-1:])]
+        return replace(self, stages=stages, tuning=dict(self.tuning))
 
     @property
     def stage(self) -> Stage:
@@ -108,6 +123,10 @@ class State:
         arrays |= {f"tuning/{name}": value for name, value in self.tuning.items()}
         if self.history:
             arrays |= Chains.stack(self.history).to_arrays("history/")
+        if self.pending:
+            positions = np.array([np.frombuffer(key) for key in self.pending])
+            results = map(np.array, zip(*self.pending.values(), strict=True))
+            arrays |= Chains(positions, *results).to_arrays("pending/")
         if self.emulator is not None:
             arrays |= self.emulator.to_arrays("emulator/")
         meta = {
@@ -146,6 +165,8 @@ class State:
         if "history/log_l" in arrays:
             history = Chains.from_arrays(arrays, "history/")
             state.history = [history[index] for index in range(len(history))]
+        if "pending/log_l" in arrays:
+            state.pending = Chains.from_arrays(arrays, "pending/").by_position()
         return state
 
 

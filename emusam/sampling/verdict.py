@@ -8,6 +8,7 @@ import numpy as np
 
 from emusam.emulator import Scaling, Validation
 from emusam.runtime.arrays import Floats
+from emusam.runtime.errors import InputError
 from emusam.sampling.diagnostics import Mixing, crowded_limits, is_check_due, stuck_chains
 from emusam.sampling.result import Result
 from emusam.sampling.state import Chains, State
@@ -20,7 +21,10 @@ _UNTOLD = dict.fromkeys(field.name for field in fields(Mixing))
 
 def peek(checkpoint: str | Path) -> Result:
     """The draws so far of a run that may still be going."""
-    return conclude(State.load(checkpoint), stopped=None)
+    state = State.load(checkpoint)
+    if not state.stages:
+        raise InputError(f"{checkpoint} has no draws yet; wait for the job, or resume it")
+    return conclude(state, stopped=None)
 
 
 def worst_mixing(state: State) -> tuple[float, float] | None:
