@@ -23,6 +23,7 @@ from emusam.runtime.errors import InputError
 from emusam.sam import Model, Params
 from emusam.sam.optimal_roots import optimal_root_density
 from emusam.sam.parameters import check_parameters
+from emusam.sam.probes import RateProbes
 from emusam.sampling import Evaluation, Problem
 from emusam.trees import Forest, ForestSettings
 from emusam.trees.forest import FORMAT_VERSION
@@ -94,7 +95,13 @@ class Analysis:
         likelihood = self.likelihood
         typical = likelihood.compare(self.reference).covariance
         simulate = _Simulator(likelihood, self.config.fixed)
-        return Problem(self.space, simulate, likelihood.observed, typical)
+        return Problem(self.space, simulate, likelihood.observed, typical, self.probes)
+
+    @cached_property
+    def probes(self) -> RateProbes:
+        """The derived parameters that emulators take as further inputs."""
+        physics = self.config.model.physics(self.config.folder)
+        return RateProbes.of(physics, self.cosmology, self.config.fixed)
 
     @cached_property
     def likelihood(self) -> Likelihood:

@@ -17,7 +17,7 @@ from emusam.results.summary import accuracy_table
 from emusam.runtime import files
 
 PRESET = "resolved"
-RUNS = 48_000
+RUNS = 60_000
 DRAWS = 4000
 
 

@@ -1,6 +1,7 @@
 """Emulators of any model: designs, PCA, projection pursuit, a Gaussian process, validation."""
 
 from emusam.emulator.comparison import Comparison
+from emusam.emulator.derived import learn_derived
 from emusam.emulator.design import Design, sobol_points
 from emusam.emulator.foreign import read_design
 from emusam.emulator.scaling import Scaling
@@ -19,6 +20,7 @@ __all__ = [
     "Validation",
     "VectorEmulator",
     "fit_surrogate",
+    "learn_derived",
     "read_design",
     "sobol_points",
 ]

@@ -1,6 +1,6 @@
 """Stacked projection pursuit: values and derivatives, in NumPy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,9 +19,13 @@ class Pursuit(Record):
     centre: Floats
     stages: tuple[Floats, ...]
     readout: Floats
+    derived: "Pursuit | None" = None
+    """Gives further inputs from the given ones. `centre` and the first stage cover both kinds."""
 
     def features(self, inputs: Floats) -> tuple[Floats, list[Floats]]:
         """The last features (point, ridge), and the slopes of every stage's ridge functions."""
+        if self.derived is not None:
+            inputs = np.hstack([inputs, self.derived(inputs)])
         features = inputs - self.centre
         slopes: list[Floats] = []
         for stage in self.stages:
@@ -49,8 +53,24 @@ class Pursuit(Record):
         gradient = self.readout[:-1].T
         for stage, slope in zip(self.stages[:0:-1], slopes[:0:-1], strict=True):
             gradient = gradient + (gradient * slope) @ stage[:-1].T
-        return (gradient * slopes[0]) @ self.stages[0][:-1].T
+        gradient = (gradient * slopes[0]) @ self.stages[0][:-1].T
+        if self.derived is None:
+            return gradient
+        direct, indirect = np.split(gradient, [inputs.shape[1]], axis=-1)
+        return direct + indirect @ self.derived.jacobian(inputs)
 
     def then(self, matrix: Floats) -> "Pursuit":
         """The same function, with its outputs multiplied by a matrix."""
-        return Pursuit(self.centre, self.stages, self.readout @ matrix)
+        return replace(self, readout=self.readout @ matrix)
+
+    def on_inputs(self, chosen: Floats) -> "Pursuit":
+        """The same function of other inputs, given which (new, old) pairs are one input.
+
+        New inputs have no effect, and lost ones are held at their centre.
+        """
+        derived = None if self.derived is None else self.derived.on_inputs(chosen)
+        first, *later = self.stages
+        old = chosen.shape[1]
+        centre = np.append(chosen @ self.centre[:old], self.centre[old:])
+        first = np.vstack([chosen @ first[:old], first[old:]])
+        return Pursuit(centre, (first, *later), self.readout, derived)

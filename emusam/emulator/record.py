@@ -2,7 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Self, get_origin, get_type_hints
+from types import UnionType
+from typing import Any, Self, get_args, get_origin, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,10 @@ Arrays = dict[str, NDArray[Any]]
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """Base of objects whose fields are numbers, arrays, tuples of arrays or other records."""
+    """Base of objects whose fields are numbers, arrays, tuples of arrays or other records.
+
+    A record that may be None is stored only if it is there.
+    """
 
     def __post_init__(self) -> None:
         # Rounding in BLAS depends on memory order, and a stored copy must give identical results.
@@ -32,7 +36,7 @@ class Record:
                 arrays |= value.to_arrays(f"{path}/")
             elif isinstance(value, tuple):
                 arrays |= {f"{path}/{index}": item for index, item in enumerate(value)}
-            else:
+            elif value is not None:
                 arrays[path] = np.asarray(value)
         return arrays
 
@@ -45,6 +49,9 @@ class Record:
             if get_origin(kind) is tuple:
                 count = sum(key.startswith(f"{path}/") for key in arrays)
                 values[name] = tuple(arrays[f"{path}/{index}"] for index in range(count))
+            elif isinstance(kind, UnionType):
+                if any(key.startswith(f"{path}/") for key in arrays):
+                    values[name] = get_args(kind)[0].from_arrays(arrays, f"{path}/")
             elif kind in (int, float, bool):
                 values[name] = kind(arrays[path])
             elif get_origin(kind) is None and issubclass(kind, Record):

@@ -54,7 +54,7 @@ class Surrogate(Record):
         return mean, np.outer(size * sigma, self.units * self.calibration)
 
     def _coordinates(self, inputs: Floats) -> Floats:
-        return (inputs - self.pursuit.centre) @ self.projections
+        return _centred(self.pursuit, inputs) @ self.projections
 
     def _mean_and_size(self, inputs: Floats) -> tuple[Floats, Floats]:
         features = self.pursuit.features(inputs)[0]
@@ -72,11 +72,13 @@ def fit_surrogate(
     steps: int | None = None,
     whitening: Floats | None = None,
     previous: Pursuit | None = None,
+    derived: Pursuit | None = None,
 ) -> Surrogate:
     """Learn finite `targets` (run, output) from `inputs` (run, input).
 
     Errors count by the length of `residual @ whitening`, times each run's weight. `steps`
     overrides the settings'. With a `previous` fit to start from, the runs must begin with its own.
+    `derived` gives further inputs, as from `learn_derived`.
     """
     if len(inputs) < _FEWEST_USABLE:
         raise InputError(
@@ -95,10 +97,15 @@ def fit_surrogate(
             settings,
             np.random.default_rng(seed),
             None if previous is None else previous.then(whitening),
+            derived,
         )
         pursuit = whitened.then(np.linalg.inv(whitening))
         runs = inputs[held], targets[held], weights[held]
         return _add_process(pursuit, whitening, *runs, settings.projections)
+
+
+def _centred(pursuit: Pursuit, inputs: Floats) -> Floats:
+    return inputs - pursuit.centre[: inputs.shape[1]]
 
 
 def _held_out(count: int, most: int) -> Bools:
@@ -125,7 +132,7 @@ def _add_process(
     units = np.sqrt(np.mean((residuals / size[:, None]) ** 2, axis=0)) + _TINY
     # Clipping keeps one wild run from bending the correction around it.
     values = np.clip(residuals / np.outer(size, units), -4, 4)
-    process = Process.fit((inputs - pursuit.centre) @ projections, values)
+    process = Process.fit(_centred(pursuit, inputs) @ projections, values)
     left_out, variance = process.leave_one_out()
     calibration = np.quantile(np.abs(left_out) / np.sqrt(variance)[:, None], ONE_SIGMA, axis=0)
     errors = _typical_covariance(left_out * np.outer(size, units), weights, whitening)

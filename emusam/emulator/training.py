@@ -53,12 +53,16 @@ def fit_pursuit(
     settings: EmulatorSettings,
     rng: np.random.Generator,
     previous: Pursuit | None = None,
+    derived: Pursuit | None = None,
 ) -> Pursuit:
     """Minimise the weighted mean length of the residuals, starting from `previous` if given.
 
     The fit is made between the principal components of the inputs and those of the targets.
     A length, unlike its square, is not ruled by the few runs that cannot be fitted.
+    `derived` gives further inputs, and is not trained. A `previous` fit keeps its own.
     """
+    derived = derived if previous is None else previous.derived
+    inputs = inputs if derived is None else np.hstack([inputs, derived(inputs)])
     source = Components.fit(inputs, weights, inputs.shape[1], floor=1e-4)
     target = Components.fit(targets, weights, settings.components, floor=1e-3)
     if previous is None:
@@ -77,7 +81,7 @@ def fit_pursuit(
     first = np.vstack([source.whitening @ first[:-1], first[-1]])
     readout = readout @ target.colouring
     readout[-1] += target.mean
-    return Pursuit(source.mean, (first, *later), readout)
+    return Pursuit(source.mean, (first, *later), readout, derived)
 
 
 def _first_guess(

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emusam.emulator.comparison import KNEE, Comparison
+from emusam.emulator.derived import Derive, learn_derived
 from emusam.emulator.design import Design
 from emusam.emulator.pursuit import Pursuit
 from emusam.emulator.record import Arrays
@@ -44,11 +45,13 @@ class VectorEmulator:
         focus: Design | None = None,
         temperature: float = 1.0,
         previous: "VectorEmulator | None" = None,
+        derive: Derive | None = None,
     ) -> "VectorEmulator":
         """Train on the runs that did not fail.
 
         Runs that fit the data worse than those of `focus`, a population at this temperature, count
         for less. They still count, or chains would fall into the holes that they left.
+        `derive` gives the model's derived parameters, which a `previous` fit has learned already.
         """
         runs = design[~design.failed]
         chi_squared = comparison.chi_squared(runs.vectors)
@@ -62,6 +65,10 @@ class VectorEmulator:
         typical = np.quantile(focused, 0.9) + temperature if len(focused) else 1.0
         excess = comparison.excess(runs.vectors, runs.log_l, offset)
         scaling, bins = Scaling.of(space), len(comparison.observed)
+        start = previous._starting_point(space.names, bins) if previous else None
+        derived = None
+        if start is None and derive is not None:
+            derived = learn_derived(space, derive, seed, settings.steps)
         surrogate = fit_surrogate(
             scaling.scale(runs.points),
             np.column_stack([comparison.compress(runs.vectors), excess]),
@@ -69,7 +76,8 @@ class VectorEmulator:
             seed,
             weights=np.maximum(chi_squared / typical, 1) ** -1.5,
             whitening=comparison.target_whitening(temperature),
-            previous=previous._starting_point(space.names, bins) if previous else None,
+            previous=start,
+            derived=derived,
         )
         return cls(space.names, scaling, comparison, surrogate, offset)
 
@@ -77,11 +85,8 @@ class VectorEmulator:
         """These stages for other free parameters: new ones have no effect, lost ones are fixed."""
         if bins != len(self.comparison.observed):
             return None
-        pursuit = self.surrogate.pursuit
-        kept = np.array([[new == old for old in self.names] for new in names], dtype=float)
-        first, *later = pursuit.stages
-        first = np.vstack([kept @ first[:-1], first[-1]])
-        return Pursuit(kept @ pursuit.centre, (first, *later), pursuit.readout)
+        chosen = np.array([[new == old for old in self.names] for new in names], dtype=float)
+        return self.surrogate.pursuit.on_inputs(chosen)
 
     def predict(self, points: ArrayLike) -> tuple[Floats, Floats]:
         """The model's vectors (point, bin) at points in physical units, and their errors."""

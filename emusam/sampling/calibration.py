@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emusam.emulator import Comparison, Design, DesignSettings, EmulatorSettings, sobol_points
+from emusam.emulator.derived import Derive
 from emusam.priors import ParameterSpace, Prior
 from emusam.runtime.errors import InputError
 from emusam.runtime.workers import Workers
@@ -63,17 +64,19 @@ def calibrate(
     sampler: SamplerSettings | None = None,
     checkpoint: str | Path | None = None,
     start: Result | None = None,
+    derive: Derive | None = None,
 ) -> Result:
     """Draw from the exact posterior of a deterministic simulator, under a Gaussian likelihood.
 
     `simulate` takes a dict of parameters and returns a vector like `observed`. Where it raises or
     returns NaN the likelihood is zero. `design` is a number of runs to make, or runs already made.
     A `checkpoint` file is resumed if it exists; the design runs are saved beside it, with
-    "_design" added to its name. `start` is the result of a similar fit.
+    "_design" added to its name. `start` is the result of a similar fit. `derive` takes the same
+    dict and returns cheap numbers through which the parameters act, to help the emulator.
     """
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed must be a whole number of 0 or more, not {seed!r}")
-    problem = gaussian_problem(simulate, priors, observed, covariance)
+    problem = replace(gaussian_problem(simulate, priors, observed, covariance), derive=derive)
     sampler = sampler or SamplerSettings()
     control = Control(None if checkpoint is None else Path(checkpoint))
     with Workers(problem, workers) as pool:

@@ -37,14 +37,13 @@ class Guide:
         """What trajectories follow: the log density without the Gaussian process's correction."""
         return _log_likelihood(self.pursuit(positions)) + self.scaling.log_prior(positions)
 
-    def curvature(self, positions: Floats) -> Floats:
-        """The Gauss-Newton matrix of the posterior, averaged over positions."""
+    def curvatures(self, positions: Floats) -> Floats:
+        """The Gauss-Newton matrix of the posterior at each position."""
         slopes = self.pursuit.jacobian(positions)[:, :-1]
         stiffness = (slopes**2).sum(axis=(1, 2))
         # A few chains in a very stiff corner must not slow all the others.
         damping = np.minimum(1, np.quantile(stiffness, 0.95) / (stiffness + 1e-300))
-        rows = (slopes * np.sqrt(damping)[:, None, None]).reshape(-1, positions.shape[1])
-        return rows.T @ rows / len(positions) + np.eye(positions.shape[1])
+        return damping[:, None, None] * slopes.mT @ slopes + np.eye(positions.shape[1])
 
     @cached_property
     def _weighting(self) -> Floats:

@@ -13,10 +13,12 @@ from emusam.sampling.moves.hamiltonian import Hamiltonian, balanced_metric
 from emusam.sampling.moves.metropolis import accept
 from emusam.sampling.problem import Problem
 from emusam.sampling.run import Run, Stream
+from emusam.sampling.warp import Warp, learn_warp
 
 SURVIVING_SHARE = 0.4
 """The share of the population that stays effective at each fall in temperature."""
 
+_CURVATURE_POINTS = 256
 _FIRST_STEP_SIZE = 0.4
 _TARGET_STABILITY = 0.68
 _FEWEST_TRAJECTORIES = 2.0
@@ -70,9 +72,12 @@ class GuidedSampler:
         effort = _HOT_EFFORT if stage.temperature > 1 else 1.0
         emulator = run.refit(_LAST_EFFORT if stage.purpose == "tuning" else effort)
         positions = state.chains.positions
-        state.tuning["landmarks"] = positions
-        curvature = Guide(emulator, stage.temperature).curvature(positions[:256])
-        state.tuning["metric"] = balanced_metric(curvature, positions)
+        some = positions[:_CURVATURE_POINTS]
+        curvatures = Guide(emulator, stage.temperature).curvatures(some)
+        warp = learn_warp(run.scaling, some, curvatures)
+        landmarks = warp.apply(positions)
+        metric = balanced_metric(warp.curvature(some, curvatures), landmarks)
+        state.tuning |= {"landmarks": landmarks, "metric": metric, **warp.to_arrays("warp/")}
         state.tuning.setdefault("trajectories", np.asarray(2 * _FEWEST_TRAJECTORIES))
         state.tuning.setdefault("step_size", np.asarray(_FIRST_STEP_SIZE))
         if stage.purpose == "tuning":
@@ -146,7 +151,8 @@ class GuidedSampler:
         # Even a short trajectory pays for the jumps and energies around it.
         affordable = max(budget // (steps + _OVERHEAD_STEPS), 1)
         trajectories = min(round(float(state.tuning["trajectories"])), affordable)
-        dynamics = Hamiltonian(Guide(state.emulator, stage.temperature), metric)
+        warp = Warp.from_arrays(Warp.none(len(metric)).to_arrays("warp/") | state.tuning, "warp/")
+        dynamics = Hamiltonian(Guide(state.emulator, stage.temperature), metric, warp)
         return Excursion(dynamics, landmarks, step_size, steps, trajectories)
 
 

@@ -95,5 +95,7 @@ def train(
     runs = within_prior(problem, design)
     runs = runs[~runs.failed]
     split = len(runs) - min(len(runs) // 10, _MOST_HELD_OUT)
-    emulator = VectorEmulator.fit(problem.space, problem.comparison, runs[:split], settings, seed)
+    emulator = VectorEmulator.fit(
+        problem.space, problem.comparison, runs[:split], settings, seed, derive=problem.derive
+    )
     return emulator, Validation.of(emulator, runs[split:])

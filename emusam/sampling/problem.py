@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emusam.emulator import Comparison, Design
+from emusam.emulator.derived import Derive
 from emusam.priors import ParameterSpace
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError, StorageError
@@ -31,12 +32,14 @@ class Problem:
 
     `covariance` is a fixed one that holds near a good fit. It only steers the emulator: the
     posterior is set by the simulator's `log_l`, whose own covariance may vary by point.
+    `derive` gives cheap functions of the parameters, as further inputs of the emulator.
     """
 
     space: ParameterSpace
     simulate: Callable[[dict[str, float]], Evaluation]
     observed: Floats
     covariance: Floats
+    derive: Derive | None = None
 
     def __post_init__(self) -> None:
         try:

@@ -102,6 +102,7 @@ class Run:
             focus=self.as_design(state.chains),
             temperature=state.stage.temperature,
             previous=state.emulator,
+            derive=self.problem.derive,
         )
         state.stage.fit_seconds += time.monotonic() - started
         return state.emulator

@@ -69,6 +69,14 @@ TARGETS = {
         np.diag([0.6, 0.2]) ** 2,
         ((-3, 3), (-2, 6)),
     ),
+    "ratio": Target(
+        {"a": Uniform(0, 4), "b": LogUniform(0.2, 5)},
+        lambda a, b: [a / b],
+        (1.0,),
+        np.array([[0.05**2]]),
+        ((0, 4), (0.2, 5)),
+        lambda a, b: 1 / b,
+    ),
     "two modes": Target(
         {"a": Uniform(-2, 2), "b": Uniform(-2, 2)},
         lambda a, b: [a**2, a, b],

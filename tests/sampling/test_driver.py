@@ -42,7 +42,7 @@ def every(period):
     return lambda: next(calls) % period == 0
 
 
-@pytest.mark.parametrize(("method", "period"), [("guided", 4), ("evolution", 29)])
+@pytest.mark.parametrize(("method", "period"), [("guided", 17), ("evolution", 101), ("zeus", 211)])
 def test_a_resumed_run_equals_an_uninterrupted_one(problem, design, tmp_path, method, period):
     settings = SamplerSettings(method, population=32, waves=1, leapfrog_steps=100, temperature=2)
 
@@ -58,6 +58,46 @@ def test_a_resumed_run_equals_an_uninterrupted_one(problem, design, tmp_path, me
     assert np.array_equal(resumed.draws["b"], whole.draws["b"])
     assert resumed.summary["exact_calls"] == whole.summary["exact_calls"]
     assert np.array_equal(peek(control.checkpoint).log_l, whole.log_l)
+
+
+def test_a_crash_in_mid_step_loses_only_the_batch_in_hand(problem, design, tmp_path):
+    settings = SamplerSettings(population=128, waves=1, leapfrog_steps=100, max_calls=1200)
+    calls = count(1)
+
+    def crashing(params):
+        if next(calls) in (100, 400, 700):
+            raise MemoryError
+        return problem.simulate(params)
+
+    def go(problem, control=None):
+        return sample(problem, Workers(problem), design, None, settings, TINY, 1, control)
+
+    fragile, control = replace(problem, simulate=crashing), Control(tmp_path / "c.h5", interval=0)
+    for _ in range(3):
+        with pytest.raises(MemoryError):
+            go(fragile, control)
+    resumed, whole = go(fragile, control), go(problem)
+    assert np.array_equal(resumed.log_l, whole.log_l)
+    assert resumed.summary["exact_calls"] == whole.summary["exact_calls"]
+    repeated = next(calls) - 1 - (whole.summary["exact_calls"] - len(design))
+    assert repeated <= 3 * 32
+
+
+def test_calibrate_keeps_its_design_runs_through_a_crash(targets, tmp_path):
+    calls, target = count(1), targets["correlated"]
+
+    def crashing(a, b):
+        if next(calls) == 200:
+            raise KeyboardInterrupt
+        return target.model(a, b)
+
+    fragile, options = replace(target, model=crashing), {"checkpoint": tmp_path / "c.h5"}
+    with pytest.raises(KeyboardInterrupt):
+        fragile.fit(1, options)
+    with pytest.raises(InputError, match="seed or priors changed"):
+        target.fit(2, options)
+    result = fragile.fit(1, options, max_calls=500)
+    assert next(calls) - result.summary["exact_calls"] < 32
 
 
 def test_draws_do_not_depend_on_the_worker_count(problem, design):

@@ -8,11 +8,12 @@ import pytest
 from emusam.emulator import VectorEmulator
 from emusam.sampling import guided
 from emusam.sampling.moves import evolution
+from emusam.sampling.warp import Warp
 
 LIMIT = 4.0  # standard errors
 
 
-@pytest.mark.parametrize("name", ["correlated", "ridge", "two modes", "edge"])
+@pytest.mark.parametrize("name", ["correlated", "ridge", "two modes", "edge", "ratio"])
 def test_the_default_sampler_recovers(targets, name):
     result = targets[name].fit()
     assert result.converged
@@ -70,6 +71,11 @@ def test_a_biased_emulator_costs_time_but_not_truth(targets, biased_emulator):
 def test_without_the_exact_check_a_biased_emulator_is_caught(targets, biased_emulator, monkeypatch):
     monkeypatch.setattr(guided, "accept", lambda log_ratio, rng: np.isfinite(log_ratio))
     assert targets["ridge"].worst_deviation(targets["ridge"].fit(ess=1000).draws) > 2 * LIMIT
+
+
+def test_a_warp_without_its_jacobian_is_caught(targets, monkeypatch):
+    monkeypatch.setattr(Warp, "log_jacobian", lambda self, coordinates: 0.0)
+    assert targets["ratio"].worst_deviation(targets["ratio"].fit().draws) > LIMIT
 
 
 def test_evolution_with_a_wrong_acceptance_rule_is_caught(targets, monkeypatch):

@@ -1,28 +1,46 @@
 import logging
 import random
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
+from emusam.emulator import Scaling
+from emusam.emulator.pursuit import Pursuit
+from emusam.priors import ParameterSpace, Uniform
 from emusam.sampling import ladder
 from emusam.sampling.guide import Guide
 from emusam.sampling.moves.hamiltonian import Hamiltonian
 from emusam.sampling.moves.slicing import slice_sample
+from emusam.sampling.warp import Warp, learn_warp
+
+
+@pytest.fixture(scope="module", params=["plain", "warped, with a derived input"])
+def dynamics(request, edge_result):
+    emulator, warp = edge_result.emulator, Warp.none(2)
+    if request.param != "plain":
+        warp = Warp(np.array([1.0, -1.0]), np.array([-2.5, 2.2]))
+        emulator = replace(emulator, surrogate=with_derived_input(emulator.surrogate))
+    return Hamiltonian(Guide(emulator, 2.0), np.array([[9.0, 2.0], [2.0, 3.0]]), warp)
+
+
+def with_derived_input(surrogate):
+    normal, pursuit = np.random.default_rng(1).normal, surrogate.pursuit
+    derived = Pursuit(np.zeros(2), (normal(size=(3, 4)),), normal(size=(5, 1)))
+    first, *later = pursuit.stages
+    first = np.insert(first, 2, normal(0, 0.03, first.shape[1]), axis=0)
+    extended = Pursuit(np.append(pursuit.centre, 0), (first, *later), pursuit.readout, derived)
+    return replace(surrogate, pursuit=extended)
 
 
 @pytest.fixture(scope="module")
-def dynamics(edge_result):
-    return Hamiltonian(Guide(edge_result.emulator, 2.0), np.array([[9.0, 2.0], [2.0, 3.0]]))
-
-
-@pytest.fixture(scope="module")
-def start(edge_result):
+def start(edge_result, dynamics):
     points = np.column_stack([draws[:, -1] for draws in edge_result.draws.values()])
-    return edge_result.emulator.scaling.scale(points)
+    return dynamics.warp.apply(edge_result.emulator.scaling.scale(points))
 
 
 def test_the_force_is_the_gradient_of_the_potential(dynamics, start):
-    potential = dynamics.guide.potential
+    potential = dynamics.potential
     slopes = [(potential(start + h) - potential(start - h)) / 2e-7 for h in 1e-7 * np.eye(2)]
     assert np.allclose(dynamics.force(start), np.transpose(slopes), atol=1e-2)
 
@@ -34,9 +52,25 @@ def test_bouncing_trajectories_retrace_themselves_and_conserve_energy(dynamics, 
     back, _ = dynamics.follow(end, -final, sizes, 300)
     assert np.median(np.abs(end - start)) > 0.1
     assert np.allclose(back, start, atol=1e-4)
-    gained = dynamics.guide.potential(end) - dynamics.guide.potential(start)
+    gained = dynamics.potential(end) - dynamics.potential(start)
     heated = dynamics.kinetic_energy(final) - dynamics.kinetic_energy(velocities)
     assert np.allclose(gained, heated, atol=0.03)
+
+
+@pytest.mark.parametrize(
+    ("ridge", "slope", "sides"),
+    [(np.log, np.reciprocal, [1, 0]), (lambda a: a - 4, np.ones_like, [0, 0])],
+)
+def test_a_logarithm_is_learned_only_where_it_straightens_the_ridge(ridge, slope, sides):
+    scaling = Scaling.of(ParameterSpace({"a": Uniform(0, 8), "b": Uniform(-5, 5)}))
+    rng = np.random.default_rng(1)
+    a = rng.uniform(0.2, 8, 256)
+    positions = scaling.scale(np.column_stack([a, rng.normal(ridge(a), 0.01)]))
+    normals = np.column_stack([slope(a), -np.ones(256)]) * scaling.spread / 0.01
+    warp = learn_warp(scaling, positions, normals[:, None] * normals[..., None] + np.eye(2))
+    assert warp.sides.tolist() == sides
+    assert np.allclose(warp.undo(warp.apply(positions)), positions)
+    assert abs(np.corrcoef(warp.apply(positions).T)[0, 1]) > 0.999
 
 
 def test_the_ladder_keeps_the_effective_size_that_gaussian_theory_gives():

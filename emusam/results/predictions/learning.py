@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from emusam.emulator import EmulatorSettings, Surrogate, fit_surrogate
+from emusam.emulator import EmulatorSettings, Surrogate, fit_surrogate, learn_derived
+from emusam.emulator.derived import Derive
+from emusam.emulator.pursuit import Pursuit
 from emusam.emulator.surrogate import ONE_SIGMA
 from emusam.priors import ParameterSpace
 from emusam.results.predictions import profile
 from emusam.results.predictions.component import LN10, Component, Estimate
-from emusam.results.predictions.emulator import Emulator, surrogate_inputs
+from emusam.results.predictions.emulator import APPLIED_EXACTLY, Emulator, surrogate_inputs
 from emusam.results.predictions.exact import ExactModel
 from emusam.results.predictions.measurement import QUANTITIES, Measurement
 from emusam.results.predictions.waves import Z_MAX, Outcome, Wave
@@ -26,22 +28,33 @@ _POSTERIOR_WEIGHT = 4.0
 _BARREN_WEIGHT, _BARREN_BELOW = 0.1, 5.0  # For models whose anchor is below this log10 Msun.
 _OUTPUT_WEIGHTS = (6.0, 0.5)  # Of the anchor and the limit, against 1 for each node.
 _PROCESS_RUNS = 192
+_MOST_DERIVED_STEPS = 4000
 _LARGEST_NOISE = 0.3  # dex
 
 Runs = Sequence[tuple[Wave, Outcome]]
 
 
-def learn(model: ExactModel, space: ParameterSpace, runs: Runs, seed: int) -> Emulator:
-    """The emulator of these runs."""
+def learn(
+    model: ExactModel, space: ParameterSpace, runs: Runs, seed: int, derive: Derive | None = None
+) -> Emulator:
+    """The emulator of these runs. `derive` gives the model's derived parameters."""
     empty = Emulator(space, model.fixed, NUISANCE, {}, Z_MAX, model.rarest)
-    components = {quantity: learn_component(empty, runs, quantity, seed) for quantity in QUANTITIES}
+    steps = min(sum(len(wave.points) for wave, _ in runs) // 8, _MOST_DERIVED_STEPS)
+    derived = None if derive is None else learn_derived(space, derive, seed, steps)
+    if derived is not None:
+        # The surrogate has no input for what is applied exactly, and one more for the redshift.
+        emulated = np.eye(len(space))[[name not in APPLIED_EXACTLY for name in space.names]]
+        derived = derived.on_inputs(np.vstack([emulated, np.zeros(len(space))]))
+    components = {each: learn_component(empty, runs, each, seed, derived) for each in QUANTITIES}
     return validated(replace(empty, components=components), runs)
 
 
-def learn_component(emulator: Emulator, runs: Runs, quantity: str, seed: int) -> Component:
+def learn_component(
+    emulator: Emulator, runs: Runs, quantity: str, seed: int, derived: Pursuit | None = None
+) -> Component:
     """One quantity's part of an emulator, from the training and calibration runs."""
     own = [(wave, outcome) for wave, outcome in runs if quantity in wave.quantities]
-    surrogate = _fit(emulator.space, own, quantity, seed)
+    surrogate = _fit(emulator.space, own, quantity, seed, derived)
     trials = [run for run in own if run[0].purpose == "calibration"]
     noise = np.array([_noise(emulator, *run, quantity) for run in trials])
     rough = Component(
@@ -59,7 +72,9 @@ def validated(emulator: Emulator, runs: Runs) -> Emulator:
     return replace(emulator, validation=[*_pooled(rows), *map(_summary, rows)])
 
 
-def _fit(space: ParameterSpace, runs: Runs, quantity: str, seed: int) -> Surrogate:
+def _fit(
+    space: ParameterSpace, runs: Runs, quantity: str, seed: int, derived: Pursuit | None
+) -> Surrogate:
     runs = [(wave, outcome) for wave, outcome in runs if wave.is_training]
     inputs = np.vstack([surrogate_inputs(space, wave.points, wave.z) for wave, _ in runs])
     targets = np.vstack([outcome[f"{quantity}/profile"] for _, outcome in runs])
@@ -71,7 +86,7 @@ def _fit(space: ParameterSpace, runs: Runs, quantity: str, seed: int) -> Surroga
     whitening = np.diag([*_OUTPUT_WEIGHTS, *np.ones(len(profile.OFFSETS))])
     settings = _size_for(len(rows))
     return fit_surrogate(
-        inputs[rows], targets[rows], settings, seed, weights[rows], None, whitening
+        inputs[rows], targets[rows], settings, seed, weights[rows], None, whitening, None, derived
     )
 
 

@@ -29,7 +29,6 @@ Z_MAX = 10.0
 
 _POSTERIOR_SHARE = 0.25
 _FOREST_SIZES = {"prior": 0.2, "posterior": 0.4, "calibration": 1.0, "test": 1.0}
-_LOCAL_WAVES = 3  # At z = 0, where the HI mass function is learned too.
 _MOST_TRIAL_RUNS = 160
 _UNSEEN_CHAINS = 4  # One chain in this many is kept from training.
 
@@ -106,7 +105,8 @@ def posterior_waves(space: ParameterSpace, draws: Floats, runs: int, seed: int) 
 def _training_redshifts(runs: int) -> Floats:
     """Even steps in ln(1 + z). More runs get more, as a forest costs as much as many runs."""
     count = int(np.clip(np.sqrt(runs) / 8, 7, 25))
-    return np.append(np.zeros(_LOCAL_WAVES - 1), np.geomspace(1, 1 + Z_MAX, count) - 1).round(3)
+    local = max(count // 3, 2)  # Further waves at z = 0, where the HI mass function is learned too.
+    return np.append(np.zeros(local), np.geomspace(1, 1 + Z_MAX, count) - 1).round(3)
 
 
 def _waves(purpose: str, redshifts: Floats, points: Floats) -> list[Wave]:

@@ -31,6 +31,7 @@ class Excursion:
 
     Each part is reversible under the guide, and their order is a palindrome, so the whole is too.
     A jump adds the difference of two `landmarks`, which can carry a chain between modes.
+    They are in the coordinates of the dynamics.
     """
 
     dynamics: Hamiltonian
@@ -39,58 +40,59 @@ class Excursion:
     steps: int
     trajectories: int
 
-    def propose(self, start: Floats, rng: np.random.Generator) -> Proposal:
-        """Move a group of chains.
+    def propose(self, positions: Floats, rng: np.random.Generator) -> Proposal:
+        """Move a group of chains from these scaled positions.
 
         A few, chosen at random, go only a short way, and a few take a plain step that ignores the
         emulator. These free a chain from where the emulator is far too pessimistic.
         """
-        guide, count, size = self.dynamics.guide, len(start), start.shape[1]
+        dynamics, (count, size) = self.dynamics, positions.shape
+        start = dynamics.warp.apply(positions)
         kind: Floats = rng.uniform(size=count)
         plain, short = kind < _PLAIN_SHARE, kind > 1 - _SHORT_SHARE
         brevity = np.where(short, float(self.steps) ** -rng.uniform(0.5, 1.2, count), 1.0)
         stability = np.zeros(count)
         evaluations = 2 + (self.trajectories + 1) * (_JUMPS + 1)
         with np.errstate(all="ignore"):  # A trajectory that diverges is simply rejected.
-            positions = self._jump(start, rng)
+            end = self._jump(start, rng)
             for _ in range(self.trajectories):
                 steps = max(round(self.steps * rng.uniform(0.5, 1.5)), 1)
                 # The tail of small steps serves chains in regions that are stiffer than most.
                 sizes = self.step_size * brevity * np.exp(-rng.exponential(_STEP_SCATTER, count))
-                positions, stable = self._travel(positions, sizes, steps, rng)
-                positions = self._jump(positions, rng)
+                end, stable = self._travel(end, sizes, steps, rng)
+                end = self._jump(end, rng)
                 stability += stable / self.trajectories
                 evaluations += steps + 5
-        correction = guide.log_likelihood(start) - guide.log_likelihood(positions)
-
-        stepped = start + self.dynamics.velocities(count, rng) * 2 / np.sqrt(size)
-        prior_ratio = guide.scaling.log_prior(stepped) - guide.scaling.log_prior(start)
-        return Proposal(
-            np.where(plain[:, None], stepped, positions),
-            np.where(plain, prior_ratio, correction),
-            stability,
-            count * evaluations,
+        stepped = start + dynamics.velocities(count, rng) * 2 / np.sqrt(size)
+        end = np.where(plain[:, None], stepped, end)
+        # The warp and its inverse round, which must not pass for a move.
+        reached = np.where(end == start, positions, dynamics.warp.undo(end))
+        correction = np.where(
+            plain,
+            dynamics.log_prior(end) - dynamics.log_prior(start),
+            dynamics.guide.log_likelihood(positions) - dynamics.guide.log_likelihood(reached),
         )
+        return Proposal(reached, correction, stability, count * evaluations)
 
     def _travel(
         self, start: Floats, sizes: Floats, steps: int, rng: np.random.Generator
     ) -> tuple[Floats, Floats]:
-        dynamics, guide = self.dynamics, self.dynamics.guide
+        dynamics = self.dynamics
         velocities = dynamics.velocities(len(start), rng)
         end, final = dynamics.follow(start, velocities, sizes, steps)
         cooling = dynamics.kinetic_energy(velocities) - dynamics.kinetic_energy(final)
-        accepted = accept(guide.log_density(end) - guide.log_density(start) + cooling, rng)
-        drift = guide.potential(end) - guide.potential(start) + cooling
+        accepted = accept(dynamics.log_density(end) - dynamics.log_density(start) + cooling, rng)
+        drift = dynamics.potential(end) - dynamics.potential(start) + cooling
         return np.where(accepted[:, None], end, start), np.nan_to_num(np.exp(np.minimum(drift, 0)))
 
-    def _jump(self, positions: Floats, rng: np.random.Generator) -> Floats:
-        log_density = self.dynamics.guide.log_density
-        current = log_density(positions)
+    def _jump(self, coordinates: Floats, rng: np.random.Generator) -> Floats:
+        log_density = self.dynamics.log_density
+        current = log_density(coordinates)
         for _ in range(_JUMPS):
             there, here = self.landmarks[rng.integers(len(self.landmarks), size=(2, len(current)))]
-            trial = positions + (there - here)
+            trial = coordinates + (there - here)
             density = log_density(trial)
             accepted = accept(density - current, rng)
-            positions = np.where(accepted[:, None], trial, positions)
+            coordinates = np.where(accepted[:, None], trial, coordinates)
             current = np.where(accepted, density, current)
-        return positions
+        return coordinates

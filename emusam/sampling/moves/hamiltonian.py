@@ -14,6 +14,7 @@ from emusam.emulator.pursuit import Pursuit
 from emusam.runtime.arrays import Bools, Floats
 from emusam.runtime.kernels import fma, kernel, subkernel
 from emusam.sampling.guide import Guide
+from emusam.sampling.warp import Warp
 
 _MOST_BOUNCES = 64
 
@@ -40,9 +41,11 @@ class _Field(NamedTuple):
         return cls(pursuit.centre, *(np.array(a, np.float32, order="C") for a in arrays))
 
 
-class _Box(NamedTuple):
-    """The prior in scaled coordinates, and the inverse of the mass matrix."""
+class _Space(NamedTuple):
+    """The warp, the prior with its walls in warped coordinates, and the inverse mass matrix."""
 
+    sides: Floats
+    poles: Floats
     gaussian: Bools
     low: Floats
     high: Floats
@@ -51,10 +54,29 @@ class _Box(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Hamiltonian:
-    """Leapfrog dynamics in a guide's potential, with `metric` as the mass matrix."""
+    """Leapfrog dynamics in a guide's potential, in the coordinates of a warp.
+
+    `metric` is the mass matrix in those coordinates.
+    """
 
     guide: Guide
     metric: Floats
+    warp: Warp
+
+    def log_prior(self, coordinates: Floats) -> Floats:
+        """The log of the prior's density in these coordinates."""
+        positions = self.warp.undo(coordinates)
+        return self.guide.scaling.log_prior(positions) + self.warp.log_jacobian(coordinates)
+
+    def log_density(self, coordinates: Floats) -> Floats:
+        """The guide's log density in these coordinates."""
+        positions = self.warp.undo(coordinates)
+        return self.guide.log_density(positions) + self.warp.log_jacobian(coordinates)
+
+    def potential(self, coordinates: Floats) -> Floats:
+        """The guide's potential in these coordinates."""
+        positions = self.warp.undo(coordinates)
+        return self.guide.potential(positions) + self.warp.log_jacobian(coordinates)
 
     def velocities(self, count: int, rng: np.random.Generator) -> Floats:
         """Thermal velocities (chain, parameter)."""
@@ -64,61 +86,70 @@ class Hamiltonian:
         """NaN for a trajectory that was given up."""
         return 0.5 * ((velocities @ self.metric) * velocities).sum(axis=1)
 
-    def force(self, positions: Floats) -> Floats:
-        """The gradient of the guide's potential, less the prior's part."""
-        return _force(positions, self._field)
+    def force(self, coordinates: Floats) -> Floats:
+        """The gradient of the potential."""
+        return _force(coordinates, *self._fields, self._space)
 
     def follow(
-        self, positions: Floats, velocities: Floats, step_sizes: Floats, steps: int
+        self, coordinates: Floats, velocities: Floats, step_sizes: Floats, steps: int
     ) -> tuple[Floats, Floats]:
-        """The positions and velocities after `steps` steps, of one size for each chain."""
-        positions, velocities = positions.copy(), velocities.copy()
-        _leapfrog(positions, velocities, step_sizes, steps, self._field, self._box)
-        return positions, velocities
+        """The coordinates and velocities after `steps` steps, of one size for each chain."""
+        coordinates, velocities = coordinates.copy(), velocities.copy()
+        _leapfrog(coordinates, velocities, step_sizes, steps, *self._fields, self._space)
+        return coordinates, velocities
 
     @cached_property
     def _root(self) -> Floats:
         return np.linalg.inv(np.linalg.cholesky(self.metric))
 
     @cached_property
-    def _field(self) -> _Field:
-        return _Field.of(self.guide.pursuit)
+    def _fields(self) -> tuple[_Field, _Field]:
+        """The stages, and those of the derived inputs. Without any, the second is never read."""
+        pursuit = self.guide.pursuit
+        return _Field.of(pursuit), _Field.of(pursuit.derived or pursuit)
 
     @cached_property
-    def _box(self) -> _Box:
-        scaling = self.guide.scaling
-        return _Box(scaling.gaussian, scaling.low, scaling.high, np.linalg.inv(self.metric))
+    def _space(self) -> _Space:
+        scaling, warp = self.guide.scaling, self.warp
+        walls = warp.apply(scaling.low), warp.apply(scaling.high)
+        return _Space(warp.sides, warp.poles, scaling.gaussian, *walls, np.linalg.inv(self.metric))
 
 
-def balanced_metric(curvature: Floats, positions: Floats) -> Floats:
+def balanced_metric(curvature: Floats, coordinates: Floats) -> Floats:
     """The geometric mean of the mean curvature and the inverse of the population's covariance.
 
     The two agree for a Gaussian. On a curved ridge the first alone makes chains crawl along it,
     and the second alone needs tiny steps to stay on it.
     """
     root = np.linalg.cholesky(curvature)
-    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(positions @ root, rowvar=False)))
+    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(coordinates @ root, rowvar=False)))
     factor = root @ axes * np.maximum(variances, 1) ** -0.25
     return factor @ factor.T
 
 
 @kernel
 def _leapfrog(
-    positions: Floats, velocities: Floats, step_sizes: Floats, steps: int, field: _Field, box: _Box
+    coordinates: Floats,
+    velocities: Floats,
+    step_sizes: Floats,
+    steps: int,
+    field: _Field,
+    derived: _Field,
+    space: _Space,
 ) -> None:
     for step in range(steps + 1):
         share = 1.0 if 0 < step < steps else 0.5
-        acceleration = (_force(positions, field) - box.gaussian * positions) @ box.inverse
+        acceleration = _force(coordinates, field, derived, space) @ space.inverse
         for chain, size in enumerate(step_sizes):
-            for i in range(positions.shape[1]):
+            for i in range(coordinates.shape[1]):
                 velocities[chain, i] += share * size * acceleration[chain, i]
         if step < steps:
-            _drift(positions, velocities, step_sizes, box)
+            _drift(coordinates, velocities, step_sizes, space)
 
 
 @subkernel
-def _drift(x: Floats, v: Floats, step_sizes: Floats, box: _Box) -> None:
-    low, high, inverse = box.low, box.high, box.inverse
+def _drift(x: Floats, v: Floats, step_sizes: Floats, space: _Space) -> None:
+    low, high, inverse = space.low, space.high, space.inverse
     for chain, remaining in enumerate(step_sizes):
         if np.isnan(v[chain, 0]):
             continue
@@ -140,25 +171,91 @@ def _drift(x: Floats, v: Floats, step_sizes: Floats, box: _Box) -> None:
             for i in range(len(low)):
                 v[chain, i] += impulse * inverse[wall, i]
         else:
-            v[chain] = np.nan  # The reverse path would be given up too, so rejecting it is exact.
+            v[chain, 0] = np.nan  # The reverse path is given up too, so rejecting is exact.
 
 
 @subkernel
-def _force(positions: Floats, field: _Field) -> Floats:
-    """Back-propagate the excess less half the squared residuals through the stages."""
-    features = np.zeros((len(positions), len(field.readout)), np.float32)
-    slopes = np.empty((len(field.offsets), *features.shape), np.float32)
-    inputs = (positions - field.centre).astype(np.float32)
-    _add_ridges(inputs @ field.first, field.offsets[0], features, slopes[0])
-    for stage in range(1, len(slopes)):
-        projected = features @ field.later[stage - 1]
+def _force(coordinates: Floats, field: _Field, derived: _Field, space: _Space) -> Floats:
+    """The gradient of the potential, by way of the warp."""
+    positions, force = np.empty(coordinates.shape), np.empty(coordinates.shape)
+    for chain in range(len(coordinates)):
+        for i, side in enumerate(space.sides):
+            here = coordinates[chain, i]
+            force[chain, i] = slope = np.exp(side * here) if side else 1.0
+            positions[chain, i] = space.poles[i] + side * slope if side else here
+    gradient = _likelihood_gradient(positions, field, derived)
+    for chain in range(len(coordinates)):
+        for i, side in enumerate(space.sides):
+            pull = gradient[chain, i] - space.gaussian[i] * positions[chain, i]
+            force[chain, i] = force[chain, i] * pull + side
+    return force
+
+
+@subkernel
+def _likelihood_gradient(positions: Floats, field: _Field, derived: _Field) -> Floats:
+    """The gradient of the excess less half the squared residuals, in its first columns.
+
+    Loops stand for array expressions here, which take Numba far longer to compile.
+    """
+    count, size = positions.shape
+    extra = len(field.centre) - size
+    inputs, values = np.zeros((count, size + extra)), np.zeros((count, extra), np.float32)
+    derived_slopes = np.empty((0, 0, 0), np.float32)
+    _add_columns(positions, 0, inputs, 0, size)
+    if extra:
+        outputs, derived_slopes = _forward(positions, derived)
+        _add_columns(outputs, 0, inputs, size, extra)
+    outputs, slopes = _forward(inputs, field)
+    for chain in range(count):
+        for i in range(outputs.shape[1]):
+            outputs[chain, i] = -outputs[chain, i]
+        outputs[chain, -1] = 1
+    gradient = _backward(outputs, slopes, field)
+    if extra:
+        _add_columns(gradient, size, values, 0, extra)
+        _add_columns(_backward(values, derived_slopes, derived), 0, gradient, 0, size)
+    return gradient
+
+
+@subkernel
+def _add_columns(source: Floats, first: int, target: Floats, place: int, count: int) -> None:
+    for row in range(len(source)):
+        for i in range(count):
+            target[row, place + i] += source[row, first + i]
+
+
+@subkernel
+def _forward(inputs: Floats, field: _Field) -> tuple[Floats, Floats]:
+    """The outputs, and the slopes of every stage's ridge functions."""
+    count, stages, ridges = len(inputs), len(field.offsets), len(field.readout)
+    features = np.zeros((count, ridges), np.float32)
+    slopes = np.empty((stages, count, ridges), np.float32)
+    centred = np.empty(inputs.shape, np.float32)
+    for chain in range(count):
+        for i, centre in enumerate(field.centre):
+            centred[chain, i] = inputs[chain, i] - centre
+    for stage in range(stages):
+        projected = features @ field.later[stage - 1] if stage else centred @ field.first
         _add_ridges(projected, field.offsets[stage], features, slopes[stage])
-    residuals = -(features @ field.readout + field.readout_offset)
-    residuals[:, -1] = 1
-    gradient = residuals @ field.readout_back
-    for stage in range(len(field.later), 0, -1):
-        gradient = gradient + (gradient * slopes[stage]) @ field.later_back[stage - 1]
-    return (gradient * slopes[0]) @ field.first_back
+    outputs = features @ field.readout
+    for chain in range(count):
+        for i, offset in enumerate(field.readout_offset):
+            outputs[chain, i] += offset
+    return outputs, slopes
+
+
+@subkernel
+def _backward(pull: Floats, slopes: Floats, field: _Field) -> Floats:
+    """Take a gradient by the outputs back to one by the inputs. It uses up `slopes`."""
+    gradient = pull @ field.readout_back
+    for stage in range(len(slopes) - 1, -1, -1):
+        scaled = slopes[stage]
+        for chain in range(len(scaled)):
+            for ridge in range(scaled.shape[1]):
+                scaled[chain, ridge] *= gradient[chain, ridge]
+        if stage:
+            _add_columns(scaled @ field.later_back[stage - 1], 0, gradient, 0, scaled.shape[1])
+    return slopes[0] @ field.first_back
 
 
 @subkernel
