@@ -47,6 +47,8 @@ def progress(folder: Path, command: str) -> tuple[int, str]:
     if not (folder / "checkpoint.h5").exists():
         return 0, "no checkpoint"
     stages = load_meta(folder / "checkpoint.h5")["stages"]
+    if not stages:
+        return 0, "in the first step"
     rounds = sum(stage["rounds"] for stage in stages)
     return rounds, "{purpose} at T={temperature:.3g}, round {rounds}".format(**stages[-1])
 

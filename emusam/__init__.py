@@ -3,9 +3,7 @@
 Public names are imported on first use, so that `import emusam` loads no heavy library.
 """
 
-from importlib import import_module
-from typing import Any
-
+from emusam.runtime.lazy import lazy_names
 from emusam.runtime.version import VERSION
 
 __version__ = VERSION
@@ -38,12 +36,7 @@ _HOMES = {
 }
 
 __all__ = sorted(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'emusam' has no attribute {name!r}")
-    return getattr(import_module(f"emusam.{_HOMES[name]}"), name)
+__getattr__ = lazy_names(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

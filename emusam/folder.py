@@ -1,6 +1,5 @@
 """The folder of a run: its files, and the stamps that say which settings made them."""
 
-import hashlib
 import json
 import os
 import shutil
@@ -127,11 +126,10 @@ def stamp_of(analysis: Analysis) -> dict[str, Any]:
     for index, data in enumerate(analysis.data):
         # Rounded, because the last bits of a unit conversion differ between machines.
         numbers = " ".join(f"{x:.6e}" for x in (*data.low, *data.high, *data.phi, *data.error))
-        inputs[f"data.{index}"] = hashlib.sha256(numbers.encode()).hexdigest()[:16]
+        inputs[f"data.{index}"] = files.digest(numbers)
     for key, value in _flatten(settings):
         if (path := _file_named(value, config.folder)) is not None:
-            with path.open("rb") as stream:
-                inputs[key] = hashlib.file_digest(stream, "sha256").hexdigest()[:16]
+            inputs[key] = files.digest(path)
     return {"seed": config.seed, "settings": settings, "inputs": inputs}
 
 

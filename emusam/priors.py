@@ -1,7 +1,7 @@
 """Prior distributions, and the space of free parameters that they span.
 
-Every prior is a monotonic map from a standard normal variable z. Designs and samplers work in z,
-where there are no edges and all parameters have one scale.
+Every prior is a monotonic map from a standard normal variable z. Designs and the search for a
+best fit work in z, where there are no edges and all parameters have one scale.
 """
 
 import math
@@ -35,10 +35,6 @@ class Prior(ABC):
     @abstractmethod
     def to_normal(self, x: Floats) -> Floats:
         """The inverse of `from_normal`."""
-
-    @abstractmethod
-    def scaled(self, z: Floats) -> tuple[Floats, Floats]:
-        """The value (its log, if log-uniform), centred and in units of the spread, and d/dz."""
 
     @abstractmethod
     def log_density(self, x: Floats) -> Floats:
@@ -86,9 +82,6 @@ class Uniform(Prior):
         width = self.high - self.low
         return _quantile((x - self.low) / width, (self.high - x) / width)
 
-    def scaled(self, z: Floats) -> tuple[Floats, Floats]:
-        return _scaled_uniform(z)
-
     def log_density(self, x: Floats) -> Floats:
         inside = (x >= self.low) & (x <= self.high)
         return np.where(inside, -math.log(self.high - self.low), -np.inf)
@@ -120,9 +113,6 @@ class LogUniform(Prior):
 
     def to_normal(self, x: Floats) -> Floats:
         return _quantile(np.log(x / self.low) / self._width, np.log(self.high / x) / self._width)
-
-    def scaled(self, z: Floats) -> tuple[Floats, Floats]:
-        return _scaled_uniform(z)
 
     def log_density(self, x: Floats) -> Floats:
         inside = (x >= self.low) & (x <= self.high)
@@ -174,10 +164,6 @@ class Normal(Prior):
         below, between, above = self._shares()
         return _quantile((_cdf(s) - below) / between, (_cdf(-s) - above) / between)
 
-    def scaled(self, z: Floats) -> tuple[Floats, Floats]:
-        s = self._standardised(z)
-        return s, self._shares()[1] * np.exp(0.5 * (s**2 - z**2))
-
     def log_density(self, x: Floats) -> Floats:
         norm = _LOG_ROOT_TWO_PI + math.log(self.sigma * self._shares()[1])
         inside = (x >= self.low) & (x <= self.high)
@@ -217,11 +203,6 @@ class ParameterSpace:
     def to_normal(self, x: ArrayLike) -> Floats:
         """Map points in physical units to standard normal ones."""
         return np.stack([prior.to_normal(column) for prior, column in self._columns(x)], axis=-1)
-
-    def scaled(self, z: ArrayLike) -> tuple[Floats, Floats]:
-        """Values in units of each prior's spread (see `Prior.scaled`), and their slopes in z."""
-        values, slopes = zip(*(p.scaled(column) for p, column in self._columns(z)), strict=True)
-        return np.stack(values, axis=-1), np.stack(slopes, axis=-1)
 
     def log_prior(self, x: ArrayLike) -> Floats:
         """The log of the prior density of points in physical units."""
@@ -268,8 +249,3 @@ def _quantile(below: Floats, above: Floats) -> Floats:
 
     depth = ndtri(np.maximum(np.minimum(below, above), _SMALLEST_TAIL))
     return np.where(below < above, depth, -depth)
-
-
-def _scaled_uniform(z: Floats) -> tuple[Floats, Floats]:
-    width = math.sqrt(12)
-    return width * (_cdf(z) - 0.5), width * np.exp(-0.5 * z**2 - _LOG_ROOT_TWO_PI)

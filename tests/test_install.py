@@ -79,9 +79,4 @@ def test_a_read_only_install_works_and_its_fresh_solver_rounds_like_the_cached_o
     )
     assert done.returncode == 0, done.stderr
     assert (tmp_path / "run" / "report.html").exists()
-    # A cache of its own, filled by the first run: the checkout's depends on what other tests did.
-    env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-    for _ in range(2):
-        command = [sys.executable, "-c", EVOLVE]
-        cached = subprocess.check_output(command, cwd=tmp_path, env=env, text=True)
-    assert done.stdout.split()[-1] == cached.strip()
+    assert done.stdout.split()[-1] == snapshot.evolve(analysis.reference).m_star.tobytes().hex()

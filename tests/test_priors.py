@@ -30,12 +30,6 @@ def test_the_density_is_normalised_and_zero_outside_the_limits(prior, reference)
     np.testing.assert_allclose(prior.log_density(x), reference.logpdf(x), rtol=1e-9)
 
 
-@pytest.mark.parametrize("prior", [prior for prior, _ in PAIRS])
-def test_the_scaled_slope_is_the_derivative_of_the_scaled_value(prior):
-    difference = (prior.scaled(Z + 1e-4)[0] - prior.scaled(Z - 1e-4)[0]) / 2e-4
-    np.testing.assert_allclose(prior.scaled(Z)[1], difference, rtol=1e-5)
-
-
 def test_far_tails_stay_finite_and_within_the_limits():
     space = ParameterSpace({str(i): prior for i, (prior, _) in enumerate(PAIRS)})
     x = space.from_normal(np.outer([-50, 50], np.ones(len(space))))

@@ -45,9 +45,9 @@ def add_point(parser: argparse.ArgumentParser) -> None:
 
 def read_point(options: argparse.Namespace) -> dict[str, float] | None:
     """The parameters that --at stands for, if it was given."""
-    from emusam.jobs.studies import best_draw
+    from emusam.results.run import Run
 
-    return None if options.at is None else best_draw(options.at)
+    return None if options.at is None else Run.load(options.at).posterior.best_params
 
 
 def add_folder(parser: argparse.ArgumentParser) -> None:

@@ -2,7 +2,6 @@
 
 import logging
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 
@@ -10,7 +9,6 @@ from emusam.analysis import Analysis
 from emusam.likelihood import Likelihood
 from emusam.likelihood.gaussian import whiten
 from emusam.likelihood.search import BestFit
-from emusam.results.run import Run
 from emusam.sam import Params
 
 logger = logging.getLogger(__name__)
@@ -35,13 +33,6 @@ class Settled:
     fit: BestFit
     rounds: int
     settled: bool
-
-
-def best_draw(folder: str | Path) -> dict[str, float]:
-    """The draw with the highest likelihood in a run's posterior."""
-    posterior = Run.load(folder).posterior
-    best = np.unravel_index(np.argmax(posterior.log_l), posterior.log_l.shape)
-    return {name: float(draws[best]) for name, draws in posterior.draws.items()}
 
 
 def centred_on(analysis: Analysis, params: Params) -> Analysis:

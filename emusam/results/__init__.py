@@ -3,8 +3,7 @@
 Names are imported on first use, because a prediction needs far less than a report does.
 """
 
-from importlib import import_module
-from typing import Any
+from emusam.runtime.lazy import lazy_names
 
 _HOMES = {
     "Ablations": "ablations",
@@ -35,9 +34,4 @@ _HOMES = {
 }
 
 __all__ = sorted(_HOMES)
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = lazy_names(__name__, _HOMES)

@@ -8,7 +8,7 @@ import numpy as np
 from emusam.emulator import Scaling
 from emusam.priors import ParameterSpace
 from emusam.results.run import Run
-from emusam.results.summary import Table, best_draw
+from emusam.results.summary import Table
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
 
@@ -76,9 +76,8 @@ def perturbed_models(run: Run, index: int, steps: Sequence[float] = STEPS) -> Fl
 
     A step may leave the prior. One at which the model cannot run is NaN.
     """
-    analysis, best = run.analysis, best_draw(run.posterior)
+    analysis, start = run.analysis, run.posterior.best_params
     found = Projections.of(analysis.space, run.posterior.draws)
-    start = {name: float(draws[best]) for name, draws in run.posterior.draws.items()}
     likelihood = analysis.likelihood
     models = np.full((len(steps), len(likelihood.observed)), np.nan)
     for row, params in enumerate([found.perturb(start, index, step) for step in steps]):

@@ -30,15 +30,9 @@ class Table:
         )
 
 
-def best_draw(result: Result) -> tuple[int, int]:
-    """The chain and position of the draw with the highest likelihood."""
-    chain, draw = np.unravel_index(np.argmax(result.log_l), result.log_l.shape)
-    return int(chain), int(draw)
-
-
 def parameter_table(result: Result, config: Config) -> Table:
     """Each free parameter's median, central 68% interval, best draw and diagnostics."""
-    best = best_draw(result)
+    best = result.best
     rows = []
     for name, prior in config.priors.items():
         draws, diagnostics = result.draws[name], result.summary["parameters"][name]

@@ -4,6 +4,7 @@ No file stays open between calls and none is locked, so a running job can be rea
 on any file system.
 """
 
+import hashlib
 import io
 import json
 import os
@@ -58,6 +59,14 @@ def write_text(path: str | Path, text: str) -> None:
     """Write UTF-8 text, all or nothing."""
     with atomic(path) as partial:
         partial.write_text(text, encoding="utf-8")
+
+
+def digest(content: str | Path) -> str:
+    """A short fingerprint of a text, or of the contents of a file."""
+    if isinstance(content, str):
+        return hashlib.sha256(content.encode()).hexdigest()[:16]
+    with content.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()[:16]
 
 
 def to_json(value: Any, indent: int | None = None) -> str:

@@ -34,6 +34,17 @@ class Result:
         """Whether the draws are at T=1, and every parameter meets the targets for R-hat and ESS."""
         return bool(self.summary["converged"])
 
+    @property
+    def best(self) -> tuple[int, int]:
+        """The chain and position of the draw with the highest likelihood."""
+        chain, draw = np.unravel_index(np.argmax(self.log_l), self.log_l.shape)
+        return int(chain), int(draw)
+
+    @property
+    def best_params(self) -> dict[str, float]:
+        """The free parameters at that draw."""
+        return {name: float(draws[self.best]) for name, draws in self.draws.items()}
+
     def save(self, path: str | Path, stamp: Mapping[str, Any] | None = None) -> None:
         """Write a netCDF file that ArviZ opens. `stamp` records what made it."""
         import h5netcdf

@@ -20,6 +20,9 @@ from emusam.runtime.files import load_meta
 from emusam.sampling import Result
 
 SHORT = "sampler.max_calls=1200"
+ENDLESS = ("--save-every=0", "--set=sampler.max_calls=1e5", "--set=sampler.ess=1e5")
+MPIEXEC = (Path(sys.executable).with_name("mpiexec"), "-n", "3")
+LOOPBACK = {"HYDRA_IFACE": "lo", "UCX_TLS": "self,sm", "FI_TCP_IFACE": "lo"}
 
 
 def command(tiny, out, *flags):
@@ -83,12 +86,14 @@ def test_dask_gives_the_same_draws(tiny, tmp_path, finished_run):
     assert_same_draws(tmp_path / "run", finished_run)
 
 
-def test_mpi_gives_the_same_draws(tiny, tmp_path, finished_run):
-    line = [Path(sys.executable).with_name("mpiexec"), "-n", "3", *command(tiny, tmp_path, "--mpi")]
-    loopback = {"HYDRA_IFACE": "lo", "UCX_TLS": "self,sm", "FI_TCP_IFACE": "lo"}
-    done = subprocess.run(
-        line, env=os.environ | loopback, capture_output=True, text=True, timeout=600
-    )
+def test_mpi_saves_on_a_signal_and_gives_the_same_draws(tiny, tmp_path, finished_run):
+    environment = os.environ | LOOPBACK
+    with start([*MPIEXEC, *command(tiny, tmp_path, "--mpi", *ENDLESS)], env=environment) as job:
+        wait_for_save(tmp_path / "checkpoint.h5", job)
+        job.terminate()
+    assert Result.load(tmp_path / "posterior.nc").summary["stopped"] == "request"
+    line = [*MPIEXEC, *command(tiny, tmp_path, "--mpi")]
+    done = subprocess.run(line, env=environment, capture_output=True, text=True, timeout=600)
     assert done.returncode == 3, done.stderr
     assert done.stdout.count("Not converged") == 1
     assert_same_draws(tmp_path, finished_run)
@@ -98,15 +103,14 @@ def test_kills_and_signals_then_other_worker_counts_give_the_same_draws(
     tiny, tmp_path, finished_run
 ):
     pause = random.Random(7)
-    endless = ("--save-every=0", "--set=sampler.max_calls=1e5", "--set=sampler.ess=1e5")
     for workers, file, stage, number, status in (
         ("2", "design.h5", None, signal.SIGKILL, -signal.SIGKILL),
         ("2", "checkpoint.h5", None, signal.SIGINT, 3),
         ("1", "checkpoint.h5", "kept", signal.SIGKILL, -signal.SIGKILL),
     ):
-        with start(command(tiny, tmp_path, "--workers", workers, *endless)) as job:
+        with start(command(tiny, tmp_path, "--workers", workers, *ENDLESS)) as job:
             wait_for_save(tmp_path / file, job)
-            while stage and load_meta(tmp_path / file)["stages"][-1]["purpose"] != stage:
+            while stage and stage not in str(load_meta(tmp_path / file)["stages"]):
                 wait_for_save(tmp_path / file, job)
             time.sleep(pause.uniform(0, 0.05))
             os.killpg(job.pid, number)
@@ -130,13 +134,17 @@ def test_a_full_disk_is_one_line_and_leaves_the_checkpoint_whole(tiny, run_copy)
     assert (run_copy / "checkpoint.h5").read_bytes() == before
 
 
-def test_the_slurm_script_saves_and_requeues_at_the_warning(tiny, repository, tmp_path):
-    (tmp_path / "scontrol").write_text(f'#!/bin/sh\necho "$@" > {tmp_path}/asked\n')
-    (tmp_path / "scontrol").chmod(0o755)
+@pytest.mark.parametrize("tasks", [1, 2])
+def test_the_slurm_script_saves_and_requeues_at_the_warning(tiny, repository, tmp_path, tasks):
+    stand_ins = {"scontrol": f'echo "$@" > {tmp_path}/asked', "srun": 'exec mpiexec -n 2 "$@"'}
+    for name, script in stand_ins.items():
+        (tmp_path / name).write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / name).chmod(0o755)
     path = os.pathsep.join([str(tmp_path), sys.exec_prefix + "/bin", os.environ["PATH"]])
-    environment = {**os.environ, "PATH": path, "SLURM_JOB_ID": "42", "SLURM_NTASKS": "1"}
+    slurm = {"PATH": path, "SLURM_JOB_ID": "42", "SLURM_NTASKS": str(tasks)}
+    environment = os.environ | LOOPBACK | slurm
     line = [repository / "training" / "slurm.sh", "train", tiny, "--out", tmp_path / "run"]
-    flags = ["--workers", "1", "--save-every", "0", "--set", "design.runs=100000"]
+    flags = ["--save-every=0", "--set=design.runs=100000", *["--workers=1"] * (tasks == 1)]
     with start([*line, *flags], env=environment) as job:
         wait_for_save(tmp_path / "run" / "design.h5", job)
         job.send_signal(signal.SIGUSR1)

@@ -8,7 +8,6 @@ import pytest
 from matplotlib.figure import Figure
 
 from emusam.results import Run, plot_corner, plot_fit, write_report
-from emusam.results.summary import best_draw
 
 
 class Page(HTMLParser):
@@ -52,7 +51,7 @@ def test_a_running_jobs_draws_come_from_its_checkpoint(run_copy):
 
 def test_the_fit_shows_the_model_run_afresh_at_the_best_draw(finished_run):
     run = Run.load(finished_run)
-    best = {name: draws[best_draw(run.posterior)] for name, draws in run.posterior.draws.items()}
+    best = run.posterior.best_params
     panel = plot_fit(run, ax=Figure().add_subplot())
     (line,) = [line for line in panel.lines if line.get_label() == "best draw"]
     np.testing.assert_allclose(line.get_ydata(), run.analysis.mass_functions(best)[0].phi, 1e-6)

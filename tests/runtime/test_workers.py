@@ -65,6 +65,22 @@ def test_workers_get_the_context_once_and_a_dead_ones_batch_is_run_again(two_pro
     assert (tmp_path / "died").exists()
 
 
+def test_a_lost_dask_scheduler_ends_in_our_own_error(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": tmp_path}
+    with (
+        distributed.LocalCluster(
+            n_workers=1, processes=False, protocol="tcp", **options
+        ) as cluster,
+        pytest.raises(WorkerError, match="scheduler was lost"),
+        dask_executor(cluster.scheduler_address, timeout=2) as executor,
+    ):
+        workers = Workers(Forest(tmp_path), executor)
+        assert workers.map(square, [3]) == [9]
+        cluster.close()
+        workers.map(square, [4])
+
+
 def test_a_task_that_kills_every_worker_ends_in_our_own_error(tmp_path):
     with Workers(Forest(tmp_path), 2) as workers, pytest.raises(WorkerError, match="keep dying"):
         workers.map(square, ["always fatal"])

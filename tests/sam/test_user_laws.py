@@ -7,7 +7,7 @@ import shutil
 import numpy as np
 import pytest
 
-from emusam import Analysis, Forest, Model, Physics
+from emusam import Analysis, Emulator, Forest, Model, Physics, predict
 from emusam.cli import main
 from emusam.config import load_config
 from emusam.runtime.errors import InputError
@@ -70,7 +70,7 @@ def test_the_example_cools_a_lone_halo_at_the_rate_that_it_states():
     assert galaxies["m_hot"][0] == pytest.approx(expected, rel=0.005)
 
 
-def test_the_example_trains_and_infers_on_two_workers_and_an_edit_is_noticed(config, capsys):
+def test_the_example_trains_infers_and_predicts_and_an_edit_is_noticed(config, capsys):
     out = config.parent / "run"
     flags = [str(config), "--out", str(out), "--workers", "2", "--quiet"]
     assert main(["train", *flags]) == 0
@@ -81,6 +81,14 @@ def test_the_example_trains_and_infers_on_two_workers_and_an_edit_is_noticed(con
     last = {name: float(draws[0, -1]) for name, draws in result.draws.items()}
     exact = Analysis.from_config(out / "config.toml").log_likelihood(last)
     assert result.log_l[0, -1] == pytest.approx(exact, abs=1e-6)
+
+    assert main(["train", *flags, "--predictions", "--runs=512"]) == 0
+    keywords = {"edges": [8.5, 9, 9.5, 10], "scatter": 0.3, "run": out, "draws": 10}
+    emulated, real = (predict(0.7, exact=exact, **keywords).model for exact in (False, True))
+    assert np.abs(np.log10(emulated / real)).max() < 0.15
+    emulator, top = Emulator.load(out), {"z": 0.7, "edges": [10, 10.5], "scatter": 0.3}
+    low, high = (emulator.predict(last | {"v_cool": v}, **top).phi for v in (75, 150))
+    assert high > 1.5 * low
 
     law = config.with_name("velocity_cooling.py")
     law.write_text(law.read_text().replace("(1 + (halo", "(2 + (halo"))

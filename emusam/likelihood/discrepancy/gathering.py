@@ -1,6 +1,5 @@
 """Getting the terms that an analysis asks for: from a file where one fits, or else afresh."""
 
-import hashlib
 import json
 import logging
 from collections.abc import Mapping, Sequence
@@ -86,18 +85,13 @@ def _recipe(name: str, experiment: Experiment, request: Request) -> dict[str, An
         "cosmology": asdict(experiment.cosmology),
         "accuracy": asdict(experiment.accuracy),
         "laws": [type(law).__name__ for law in vars(physics).values()],
-        "law_files": [_digest(path) for path in request.law_files],
+        "law_files": [files.digest(path) for path in request.law_files],
     }
     if name == "cosmology":
         recipe["spreads"] = dict(request.spreads)
     if name == "nbody" and request.nbody_file is not None:
-        recipe["nbody"] = [_digest(request.nbody_file), dict(request.nbody_options)]
+        recipe["nbody"] = [files.digest(request.nbody_file), dict(request.nbody_options)]
     # Rounded, because the last bits differ between machines.
     return dict(
         json.loads(files.to_json(recipe), parse_float=lambda text: float(f"{float(text):.6g}"))
     )
-
-
-def _digest(path: Path) -> str:
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()[:16]

@@ -7,7 +7,6 @@ import numpy as np
 
 from emusam.results.plots import style
 from emusam.results.run import Run
-from emusam.results.summary import best_draw
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,7 +21,7 @@ def plot_fit(run: Run, index: int = 0, ax: "Axes | None" = None) -> "Axes":
     data = sets[index]
     start = sum(len(earlier.phi) for earlier in sets[:index])
     vectors = result.vectors[..., start : start + len(data.phi)]
-    best = vectors[best_draw(result)]
+    best = vectors[result.best]
     bands = np.quantile(vectors, _QUANTILES, axis=(0, 1))
     mass = data.log10_mass
 

@@ -3,7 +3,6 @@
 No two waves share a forest, so the emulator averages over the forests' noise.
 """
 
-import hashlib
 import logging
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass
@@ -127,7 +126,11 @@ def run_waves(
     `laws` is JSON that changes whenever the user's own rate laws do.
     """
     paths = [folder / f"{wave.purpose}_{wave.index:02}.h5" for wave in waves]
-    digests = [_digest(workers.context, wave, laws) for wave in waves]
+    recipes = [_recipe(workers.context, wave, laws) for wave in waves]
+    digests = [
+        files.digest(files.to_json([*recipe.values(), wave.points]))
+        for recipe, wave in zip(recipes, waves, strict=True)
+    ]
     missing = [
         index
         for index, path in enumerate(paths)
@@ -138,6 +141,7 @@ def run_waves(
         for index, outcome in zip(missing, workers.each(_run_wave, tasks), strict=True):
             wave = waves[index]
             meta = {"digest": digests[index], "z": wave.z, "names": list(names)}
+            meta["recipe"] = recipes[index]
             files.save(paths[index], *FORMAT, {"points": wave.points, **outcome}, meta)
             progress.advance(len(wave.points))
             if stop():
@@ -145,12 +149,16 @@ def run_waves(
     return [files.load(path, *FORMAT).arrays for path in paths]
 
 
-def _digest(model: ExactModel, wave: Wave, laws: object) -> str:
-    """A fingerprint of all that decides a wave's outcome."""
-    forest = model.forest_settings(*wave.forest)
-    settings = asdict(forest), asdict(model.cosmology), asdict(model.accuracy)
-    recipe = [*settings, model.fixed, laws, wave.z, wave.points]
-    return hashlib.sha256(files.to_json(recipe).encode()).hexdigest()[:16]
+def _recipe(model: ExactModel, wave: Wave, laws: object) -> dict[str, object]:
+    """All that decides a wave's outcome, beside its points."""
+    return {
+        "forest": asdict(model.forest_settings(*wave.forest)),
+        "cosmology": asdict(model.cosmology),
+        "accuracy": asdict(model.accuracy),
+        "fixed": model.fixed,
+        "laws": laws,
+        "z": wave.z,
+    }
 
 
 def _run_wave(model: ExactModel, task: tuple[tuple[str, ...], Wave]) -> dict[str, Floats]:
