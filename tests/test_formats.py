@@ -1,6 +1,7 @@
 """Files that each release wrote still open, and still mean the same."""
 
 import json
+import shutil
 from pathlib import Path
 
 import h5py
@@ -47,6 +48,16 @@ def test_the_checkpoint_posterior_and_summary_tell_of_the_same_draws(samples):
     for name, draws in peek(samples / "checkpoint.h5").draws.items():
         np.testing.assert_allclose(posterior.draws[name], draws, rtol=1e-12)
         assert summary["parameters"][name]["mean"] == pytest.approx(draws.mean())
+
+
+def test_a_checkpoint_resumes_and_keeps_its_draws(samples, tmp_path):
+    folder = shutil.copytree(samples, tmp_path / "run")
+    before = Result.load(folder / "posterior.nc")
+    config = emusam.load_config(folder, [f"sampler.max_calls={before.summary['exact_calls'] + 80}"])
+    after = emusam.run_inference(config, folder, workers=1, resume=True, report=False)
+    length = before.log_l.shape[1]
+    np.testing.assert_array_equal(after.log_l[:, :length], before.log_l)
+    assert (after.log_l[:, -1] != before.log_l[:, -1]).any()
 
 
 def test_emulators_predict_what_they_did_when_they_were_written(samples):

@@ -21,6 +21,10 @@ SMALLEST = (
     "forest.mass_range=[1e10, 1e14]",
     "data.0.log10_mass_range=[9.5, 10.0]",
     "likelihood.discrepancy=['merging_scatter']",
+    "parameters.dlog_m_cool={log_uniform=[2.7, 2.9]}",  # which gives the emulator derived inputs
+    "parameters.m_cool={log_uniform=[1e10, 1e12]}",
+    "likelihood.reference.dlog_m_cool=2.77",
+    "likelihood.reference.m_cool=1.1e11",
     "design.runs=64",
     "sampler.max_calls=900",
 )

@@ -20,7 +20,7 @@ from emusam.priors import ParameterSpace
 from emusam.runtime import files
 from emusam.runtime.arrays import Floats
 
-FORMAT = ("emulator", 1)
+FORMAT = ("emulator", 2)
 
 
 @dataclass(frozen=True, eq=False)

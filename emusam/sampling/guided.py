@@ -13,6 +13,7 @@ from emusam.sampling.moves.hamiltonian import Hamiltonian, balanced_metric
 from emusam.sampling.moves.metropolis import accept
 from emusam.sampling.problem import Problem
 from emusam.sampling.run import Run, Stream
+from emusam.sampling.state import WARP
 from emusam.sampling.warp import Warp, learn_warp
 
 SURVIVING_SHARE = 0.4
@@ -72,16 +73,20 @@ class GuidedSampler:
         effort = _HOT_EFFORT if stage.temperature > 1 else 1.0
         emulator = run.refit(_LAST_EFFORT if stage.purpose == "tuning" else effort)
         positions = state.chains.positions
-        some = positions[:_CURVATURE_POINTS]
-        curvatures = Guide(emulator, stage.temperature).curvatures(some)
-        warp = learn_warp(run.scaling, some, curvatures)
-        landmarks = warp.apply(positions)
-        metric = balanced_metric(warp.curvature(some, curvatures), landmarks)
-        state.tuning |= {"landmarks": landmarks, "metric": metric, **warp.to_arrays("warp/")}
+        self._learn_geometry(Guide(emulator, stage.temperature), positions)
         state.tuning.setdefault("trajectories", np.asarray(2 * _FEWEST_TRAJECTORIES))
         state.tuning.setdefault("step_size", np.asarray(_FIRST_STEP_SIZE))
         if stage.purpose == "tuning":
             state.chains = state.chains[rng.permutation(len(positions))[: state.settings.chains]]
+
+    def _learn_geometry(self, guide: Guide, positions: Floats) -> None:
+        """The coordinates and the mass matrix that suit a population."""
+        some = positions[:_CURVATURE_POINTS]
+        curvatures = guide.curvatures(some)
+        warp = learn_warp(guide.scaling, some, curvatures)
+        landmarks = warp.apply(positions)
+        metric = balanced_metric(warp.curvature(some, curvatures), landmarks)
+        self.run.state.tuning |= {"landmarks": landmarks, "metric": metric} | warp.to_arrays(WARP)
 
     def finished(self) -> bool:
         """Whether a cooling or tuning stage has done its work."""
@@ -151,7 +156,7 @@ class GuidedSampler:
         # Even a short trajectory pays for the jumps and energies around it.
         affordable = max(budget // (steps + _OVERHEAD_STEPS), 1)
         trajectories = min(round(float(state.tuning["trajectories"])), affordable)
-        warp = Warp.from_arrays(Warp.none(len(metric)).to_arrays("warp/") | state.tuning, "warp/")
+        warp = Warp.from_arrays(state.tuning, WARP)
         dynamics = Hamiltonian(Guide(state.emulator, stage.temperature), metric, warp)
         return Excursion(dynamics, landmarks, step_size, steps, trajectories)
 

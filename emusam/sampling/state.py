@@ -13,8 +13,11 @@ from emusam.priors import ParameterSpace
 from emusam.runtime import files
 from emusam.runtime.arrays import Bools, Floats, Ints
 from emusam.sampling.settings import SamplerSettings
+from emusam.sampling.warp import Warp
 
-FORMAT = ("checkpoint", 1)
+FORMAT = ("checkpoint", 2)
+WARP = "warp/"
+"""Where the default sampler keeps its coordinates, in `State.tuning`."""
 
 Purpose = Literal["cooling", "tuning", "kept"]
 
@@ -162,6 +165,8 @@ class State:
         )
         if meta["emulated"]:
             state.emulator = VectorEmulator.from_arrays(meta["emulated"], arrays, "emulator/")
+        if stored.version == 1 and "metric" in state.tuning:  # It moved in scaled parameters.
+            state.tuning = Warp.none(len(space)).to_arrays(WARP) | state.tuning
         if "history/log_l" in arrays:
             history = Chains.from_arrays(arrays, "history/")
             state.history = [history[index] for index in range(len(history))]

@@ -18,7 +18,7 @@ from emusam.runtime import files
 from emusam.runtime.arrays import Bools, Floats
 from emusam.runtime.errors import InputError, suggest
 
-FORMAT = ("predictions", 1)
+FORMAT = ("predictions", 2)
 FILE = "predictions.h5"
 SHIPPED = Path(__file__).parent / "shipped"
 """The run that comes with the package: the `resolved` preset's."""
