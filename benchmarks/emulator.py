@@ -2,7 +2,7 @@
 
     python -m benchmarks.emulator RUN_FOLDER
 
-The folder is a converged run. Both learn the same targets from its latest training runs, and are
+The folder is a converged run. All learn the same targets from its latest training runs, and are
 tested on the exact runs that were made after its emulator was frozen.
 """
 
@@ -11,6 +11,7 @@ import time
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
-from emusam.config import load_config
+from emusam import Analysis
 from emusam.emulator import Design, Validation, VectorEmulator
 from emusam.folder import CHECKPOINT, CONFIG
 from emusam.runtime.arrays import Floats
@@ -56,13 +57,16 @@ def main() -> None:
     state = State.load(args.folder / CHECKPOINT)
     frozen, unseen, runs = state.emulator, state.unseen, state.runs[-args.runs :]
     assert frozen is not None
-    settings = load_config(args.folder / CONFIG).emulator
+    analysis = Analysis.from_config(args.folder / CONFIG)
+    settings = analysis.config.emulator
     settings = replace(settings, steps=2 * settings.steps)  # As in a run's last fit.
-    fresh = VectorEmulator.fit(state.space, frozen.comparison, runs, settings, 1, focus=runs)
+    fit = partial(VectorEmulator.fit, state.space, frozen.comparison, runs, settings, 1, focus=runs)
+    plain, fresh = fit(), fit(derive=analysis.probes)
     contenders = [
-        ("scikit-learn GP", len(runs), fresh, plain_process(fresh, runs)),
-        ("projection pursuit alone", len(runs), fresh, fresh.surrogate.pursuit),
-        ("projection pursuit + GP", len(runs), fresh, fresh.surrogate.mean),
+        ("scikit-learn GP", len(runs), plain, plain_process(plain, runs)),
+        ("projection pursuit", len(runs), plain, plain.surrogate.pursuit),
+        ("with derived inputs", len(runs), fresh, fresh.surrogate.pursuit),
+        ("and the GP on top", len(runs), fresh, fresh.surrogate.mean),
         ("the run's own emulator", len(state.runs), frozen, frozen.surrogate.mean),
     ]
     positions, whitening = frozen.scaling.scale(unseen.points), frozen.comparison.whitening

@@ -29,10 +29,11 @@ from emusam.sampling.guide import Guide
 from emusam.sampling.guided import GuidedSampler
 from emusam.sampling.moves.evolution import Density, evolve
 from emusam.sampling.run import Run
-from emusam.sampling.state import Chains, Stage, State
+from emusam.sampling.state import Chains, State
 
 WALKERS = 100
 STORED_DRAWS = 2000
+TIMED_ROUNDS = 8
 
 
 @dataclass
@@ -117,16 +118,15 @@ def report(name: str, draws: Floats, calls: int, seconds: float) -> None:
     print(f"{name:10} {calls:>10,} {r_hat:6.2f} {ess:7.0f} {costs}", flush=True)
 
 
-def run_default(problem: Problem, state: State, budget: int) -> None:
-    """A fresh kept stage, with the run's frozen emulator and tuning."""
+def run_default(problem: Problem, state: State) -> None:
+    """The run's own kept draws, priced by timing some more of its rounds."""
+    draws, calls = Chains.stack(state.history).positions, state.stage.exact_calls
     sampler = GuidedSampler(Run(problem, Workers(problem), EmulatorSettings(), state))
     sampler.step()  # Compiles.
-    state.stages.append(Stage("kept", 1.0))
-    state.history, started = [], time.process_time()
-    while state.stage.exact_calls < budget:
+    started = time.process_time()
+    for _ in range(TIMED_ROUNDS):
         sampler.step()
-    seconds = time.process_time() - started
-    report("default", Chains.stack(state.history).positions, state.stage.exact_calls, seconds)
+    report("default", draws, calls, (time.process_time() - started) * len(draws) / TIMED_ROUNDS)
 
 
 def run_nautilus(problem: Problem, budget: int) -> None:
@@ -155,9 +155,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", nargs="+", default=["default", *chains, "nautilus"])
-    parser.add_argument("--calls", type=int, default=5_000_000, help="budget of each ensemble")
-    parser.add_argument("--default-calls", type=int, default=6400)
-    parser.add_argument("--nautilus-calls", type=int, default=20_000)
+    parser.add_argument("--calls", type=int, default=3_000_000, help="budget of each ensemble")
+    parser.add_argument("--nautilus-calls", type=int, help="by default, all that the run made")
     parser.add_argument("--exact", action="store_true")
     args = parser.parse_args()
 
@@ -171,17 +170,18 @@ def main() -> None:
     started = time.process_time()
     exact(start)
     price = (time.process_time() - started) / len(start)
+    nautilus_calls = args.nautilus_calls or state.exact_calls
     print(f"{len(problem.space)} parameters; an exact call takes {1e3 * price:.1f} ms of CPU")
     print(f"{'sampler':10} {'calls':>10} {'R-hat':>6} {'ESS':>7} {'calls/ESS':>11} {'s/ESS':>10}")
 
     if "default" in args.only:
-        run_default(problem, state, args.default_calls)
+        run_default(problem, state)
     for name in [name for name in chains if name in args.only]:
         density = Counted(exact if args.exact else Guide(state.emulator, 1.0).potential)
         drawn = ensemble_draws(chains[name](density, start, scaling), density, args.calls)
         report(name, drawn, density.calls, density.calls * price)
     if "nautilus" in args.only:
-        run_nautilus(problem, args.nautilus_calls)
+        run_nautilus(problem, nautilus_calls)
 
 
 if __name__ == "__main__":
