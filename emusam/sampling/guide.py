@@ -37,12 +37,14 @@ class Guide:
         """What trajectories follow: the log density without the Gaussian process's correction."""
         return _log_likelihood(self.pursuit(positions)) + self.scaling.log_prior(positions)
 
-    def curvatures(self, positions: Floats) -> Floats:
-        """The Gauss-Newton matrix of the posterior at each position."""
+    def curvatures(self, positions: Floats, served: float) -> Floats:
+        """The Gauss-Newton matrix of the posterior at each position.
+
+        Beyond the share `served` of them, the stiffest are damped, so as not to slow the rest.
+        """
         slopes = self.pursuit.jacobian(positions)[:, :-1]
         stiffness = (slopes**2).sum(axis=(1, 2))
-        # A few chains in a very stiff corner must not slow all the others.
-        damping = np.minimum(1, np.quantile(stiffness, 0.95) / (stiffness + 1e-300))
+        damping = np.minimum(1, np.quantile(stiffness, served) / (stiffness + 1e-300))
         return damping[:, None, None] * slopes.mT @ slopes + np.eye(positions.shape[1])
 
     @cached_property

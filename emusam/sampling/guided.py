@@ -20,6 +20,8 @@ SURVIVING_SHARE = 0.4
 """The share of the population that stays effective at each fall in temperature."""
 
 _CURVATURE_POINTS = 256
+_SERVED_COOLING, _SERVED_KEPT = 0.95, 0.995
+_TAIL_LENGTHENING = 3.0  # Chains take this much longer to leave a tail than to cross the bulk.
 _FIRST_STEP_SIZE = 0.4
 _TARGET_STABILITY = 0.68
 _FEWEST_TRAJECTORIES = 2.0
@@ -77,12 +79,14 @@ class GuidedSampler:
         state.tuning.setdefault("trajectories", np.asarray(2 * _FEWEST_TRAJECTORIES))
         state.tuning.setdefault("step_size", np.asarray(_FIRST_STEP_SIZE))
         if stage.purpose == "tuning":
+            state.tuning["trajectories"] = _TAIL_LENGTHENING * state.tuning["trajectories"]
             state.chains = state.chains[rng.permutation(len(positions))[: state.settings.chains]]
 
     def _learn_geometry(self, guide: Guide, positions: Floats) -> None:
         """The coordinates and the mass matrix that suit a population."""
         some = positions[:_CURVATURE_POINTS]
-        curvatures = guide.curvatures(some)
+        cooling = self.run.state.stage.purpose == "cooling"
+        curvatures = guide.curvatures(some, _SERVED_COOLING if cooling else _SERVED_KEPT)
         warp = learn_warp(guide.scaling, some, curvatures)
         landmarks = warp.apply(positions)
         metric = balanced_metric(warp.curvature(some, curvatures), landmarks)
