@@ -5,15 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emusam.runtime.arrays import Floats
+from emusam.runtime.arrays import Bools, Floats, Ints
 from emusam.sampling import ladder
 from emusam.sampling.guide import Guide
+from emusam.sampling.moves import kinds
 from emusam.sampling.moves.excursion import Excursion, Proposal
 from emusam.sampling.moves.hamiltonian import Hamiltonian, balanced_metric
 from emusam.sampling.moves.metropolis import accept
 from emusam.sampling.problem import Problem
 from emusam.sampling.run import Run, Stream
-from emusam.sampling.state import WARP
+from emusam.sampling.state import WARP, Chains
 from emusam.sampling.warp import Warp, learn_warp
 
 SURVIVING_SHARE = 0.4
@@ -76,6 +77,7 @@ class GuidedSampler:
         emulator = run.refit(_LAST_EFFORT if stage.purpose == "tuning" else effort)
         positions = state.chains.positions
         self._learn_geometry(Guide(emulator, stage.temperature), positions)
+        state.tuning.pop("surplus", None)  # The first round measures that of the new emulator.
         state.tuning.setdefault("trajectories", np.asarray(2 * _FEWEST_TRAJECTORIES))
         state.tuning.setdefault("step_size", np.asarray(_FIRST_STEP_SIZE))
         if stage.purpose == "tuning":
@@ -104,27 +106,34 @@ class GuidedSampler:
         """One round: an excursion and an exact check for every chain."""
         run, state, stage = self.run, self.run.state, self.run.state.stage
         chains, excursion = state.chains, self._excursion()
-        proposal = self._propose(excursion)
+        guide, rng = excursion.dynamics.guide, run.rng(Stream.CHECK)
+        surplus = self._tempered(chains) - guide.log_likelihood(chains.positions)
+        usual = state.tuning.setdefault("surplus", np.asarray(np.median(surplus)))
+        tried = kinds.draw(surplus - usual, rng)
+        proposal = self._propose(excursion, tried)
         moved = (proposal.positions != chains.positions).any(axis=1)
         # A chain that is back where it started needs no run, and NaN asks for none.
         proposed = run.exact(np.where(moved[:, None], proposal.positions, np.nan))
         run.remember(proposed)
-        if stage.temperature > 1:
-            gain = (run.softened(proposed) - run.softened(chains)) / stage.temperature
-        else:
-            gain = proposed.log_l - chains.log_l
-        accepted = accept(gain + proposal.correction, run.rng(Stream.CHECK))
-        if stage.purpose != "kept":
-            self._adapt(excursion, proposal)
+        reached = self._tempered(proposed) - guide.log_likelihood(proposal.positions)
+        gain = self._tempered(proposed) - self._tempered(chains) + proposal.correction
+        accepted = accept(gain + kinds.log_odds(tried, surplus - usual, reached - usual), rng)
+        if stage.purpose != "kept" and (long := tried == kinds.LONG).sum() > 1:
+            self._adapt(excursion, proposal, long)
         run.end_round(chains.updated(accepted, proposed))
 
-    def _adapt(self, excursion: Excursion, proposal: Proposal) -> None:
+    def _tempered(self, chains: Chains) -> Floats:
+        """The exact ln L of the current stage."""
+        temperature = self.run.state.stage.temperature
+        return self.run.softened(chains) / temperature if temperature > 1 else chains.log_l
+
+    def _adapt(self, excursion: Excursion, proposal: Proposal, long: Bools) -> None:
         """Steer the step size by the leapfrog's error, and the length by what chains remember."""
         state = self.run.state
-        factor = np.exp(1.5 * (proposal.stability.mean() - _TARGET_STABILITY))
+        factor = np.exp(1.5 * (proposal.stability[long].mean() - _TARGET_STABILITY))
         state.tuning["step_size"] = np.minimum(excursion.step_size * factor, 2.0)
         if state.stage.purpose == "cooling":  # Later there are too few chains to tell.
-            before, after = state.chains.positions, proposal.positions
+            before, after = state.chains.positions[long], proposal.positions[long]
             spread = np.maximum(before.var(axis=0) + after.var(axis=0), 1e-300)
             memory = np.clip(1 - (after - before).var(axis=0) / spread, 0.01, 0.99).max()
             wanted = _COLD_MEMORY if state.stage.temperature == 1 else _HOT_MEMORY
@@ -132,10 +141,13 @@ class GuidedSampler:
             count = min(float(state.tuning["trajectories"]), excursion.trajectories + 1)
             state.tuning["trajectories"] = np.maximum(count * longer, _FEWEST_TRAJECTORIES)
 
-    def _propose(self, excursion: Excursion) -> Proposal:
+    def _propose(self, excursion: Excursion, tried: Ints) -> Proposal:
         run, state, started = self.run, self.run.state, time.monotonic()
-        groups = np.array_split(state.chains.positions, state.settings.groups)
-        tasks = [(excursion, group, run.seed(Stream.MOVE, i)) for i, group in enumerate(groups)]
+        groups = np.array_split(np.arange(len(tried)), state.settings.groups)
+        tasks = [
+            (excursion, state.chains.positions[rows], tried[rows], run.seed(Stream.MOVE, group))
+            for group, rows in enumerate(groups)
+        ]
         parts = run.workers.map(_make_excursion, tasks)
         calls = sum(part.emulator_calls for part in parts)
         state.stage.emulator_calls += calls
@@ -165,6 +177,6 @@ class GuidedSampler:
         return Excursion(dynamics, landmarks, step_size, steps, trajectories)
 
 
-def _make_excursion(_: Problem, task: tuple[Excursion, Floats, tuple[int, ...]]) -> Proposal:
-    excursion, positions, seed = task
-    return excursion.propose(positions, np.random.default_rng(seed))
+def _make_excursion(_: Problem, task: tuple[Excursion, Floats, Ints, tuple[int, ...]]) -> Proposal:
+    excursion, positions, tried, seed = task
+    return excursion.propose(positions, tried, np.random.default_rng(seed))

@@ -7,7 +7,7 @@ import pytest
 
 from emusam.emulator import VectorEmulator
 from emusam.sampling import guided
-from emusam.sampling.moves import evolution
+from emusam.sampling.moves import evolution, kinds
 from emusam.sampling.warp import Warp
 
 LIMIT = 4.0  # standard errors
@@ -62,7 +62,7 @@ def biased_emulator(monkeypatch):
 
 
 def test_a_biased_emulator_costs_time_but_not_truth(targets, biased_emulator):
-    result = targets["ridge"].fit(ess=1000)
+    result = targets["ridge"].fit(ess=4000)
     assert result.converged
     assert min(result.summary["validation"]["median_error"]) > 0.5
     assert targets["ridge"].worst_deviation(result.draws) < LIMIT
@@ -71,6 +71,11 @@ def test_a_biased_emulator_costs_time_but_not_truth(targets, biased_emulator):
 def test_without_the_exact_check_a_biased_emulator_is_caught(targets, biased_emulator, monkeypatch):
     monkeypatch.setattr(guided, "accept", lambda log_ratio, rng: np.isfinite(log_ratio))
     assert targets["ridge"].worst_deviation(targets["ridge"].fit(ess=1000).draws) > 2 * LIMIT
+
+
+def test_ignoring_the_odds_of_each_kind_of_move_is_caught(targets, biased_emulator, monkeypatch):
+    monkeypatch.setattr(kinds, "log_odds", lambda tried, before, after: 0.0)
+    assert targets["ridge"].worst_deviation(targets["ridge"].fit(ess=4000).draws) > LIMIT
 
 
 def test_a_warp_without_its_jacobian_is_caught(targets, monkeypatch):

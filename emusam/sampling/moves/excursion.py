@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emusam.runtime.arrays import Floats
+from emusam.runtime.arrays import Bools, Floats, Ints
 from emusam.sampling.moves.hamiltonian import Hamiltonian
+from emusam.sampling.moves.kinds import LONG, PLAIN, SHORT
 from emusam.sampling.moves.metropolis import accept
 
 _JUMPS = 3
 _STEP_SCATTER = 0.4
-_SHORT_SHARE = 0.04
-_PLAIN_SHARE = 0.02
+_SHORT_LENGTHS = (0.1, 0.6)  # In the metric's units, which are near the posterior's widths.
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,27 +40,23 @@ class Excursion:
     steps: int
     trajectories: int
 
-    def propose(self, positions: Floats, rng: np.random.Generator) -> Proposal:
-        """Move a group of chains from these scaled positions.
-
-        A few, chosen at random, go only a short way, and a few take a plain step that ignores the
-        emulator. These free a chain from where the emulator is far too pessimistic.
-        """
+    def propose(self, positions: Floats, kinds: Ints, rng: np.random.Generator) -> Proposal:
+        """Move a group of chains from these scaled positions, each by its kind of excursion."""
         dynamics, (count, size) = self.dynamics, positions.shape
-        start = dynamics.warp.apply(positions)
-        kind: Floats = rng.uniform(size=count)
-        plain, short = kind < _PLAIN_SHARE, kind > 1 - _SHORT_SHARE
-        brevity = np.where(short, float(self.steps) ** -rng.uniform(0.5, 1.2, count), 1.0)
+        start, plain, long = dynamics.warp.apply(positions), kinds == PLAIN, kinds == LONG
+        length = self.step_size * self.steps * np.sqrt(self.trajectories)
+        brevity = np.exp(rng.uniform(*np.log(_SHORT_LENGTHS), count)) / length
+        brevity = np.where(kinds == SHORT, np.minimum(brevity, 1), 1.0)
         stability = np.zeros(count)
         evaluations = 2 + (self.trajectories + 1) * (_JUMPS + 1)
         with np.errstate(all="ignore"):  # A trajectory that diverges is simply rejected.
-            end = self._jump(start, rng)
+            end = self._jump(start, long, rng)
             for _ in range(self.trajectories):
                 steps = max(round(self.steps * rng.uniform(0.5, 1.5)), 1)
                 # The tail of small steps serves chains in regions that are stiffer than most.
                 sizes = self.step_size * brevity * np.exp(-rng.exponential(_STEP_SCATTER, count))
                 end, stable = self._travel(end, sizes, steps, rng)
-                end = self._jump(end, rng)
+                end = self._jump(end, long, rng)
                 stability += stable / self.trajectories
                 evaluations += steps + 5
         stepped = start + dynamics.velocities(count, rng) * 2 / np.sqrt(size)
@@ -85,14 +81,14 @@ class Excursion:
         drift = dynamics.potential(end) - dynamics.potential(start) + cooling
         return np.where(accepted[:, None], end, start), np.nan_to_num(np.exp(np.minimum(drift, 0)))
 
-    def _jump(self, coordinates: Floats, rng: np.random.Generator) -> Floats:
+    def _jump(self, coordinates: Floats, allowed: Bools, rng: np.random.Generator) -> Floats:
         log_density = self.dynamics.log_density
         current = log_density(coordinates)
         for _ in range(_JUMPS):
             there, here = self.landmarks[rng.integers(len(self.landmarks), size=(2, len(current)))]
             trial = coordinates + (there - here)
             density = log_density(trial)
-            accepted = accept(density - current, rng)
+            accepted = allowed & accept(density - current, rng)
             coordinates = np.where(accepted[:, None], trial, coordinates)
             current = np.where(accepted, density, current)
         return coordinates
