@@ -6,6 +6,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
+from emusam.observations.conventions import SDSS_SCATTER
 from emusam.observations.covariance import SurveyCovariance
 from emusam.observations.mass_function import MassFunction
 from emusam.observations.tables.hints import TableHints
@@ -18,7 +19,7 @@ COVARIANCE_FOLDER = DATA_FOLDER / "covariance"
 Errors = Literal["best", "published", "poisson"]
 
 _POISSON_COLUMNS = ("mass_low", "mass_high", "phi", "error_low", "error_high")
-_LI_WHITE: dict[str, Any] = {"omega_m": 0.2725, "scatter": 0.07}  # as in Benson (2014)
+_LI_WHITE: dict[str, Any] = {"omega_m": 0.2725, "scatter": SDSS_SCATTER}  # as in Benson (2014)
 
 # Uniform rounding to the 0.018 dex steps in which the table was read off a figure.
 _READ_OFF_ERROR = {"li_white_2009": 0.012}

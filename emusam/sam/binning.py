@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from emusam.cosmology import Cosmology
 from emusam.observations import MassFunction
+from emusam.observations.conventions import PIVOT, check_bins, conversion
 from emusam.observations.mass_function import QUANTITIES
 from emusam.runtime.arrays import Floats, Ints
 from emusam.runtime.errors import InputError, suggest
@@ -17,10 +18,7 @@ from emusam.sam.noise import sampling_covariance
 from emusam.sam.snapshot import Galaxies
 
 POPULATIONS = ("all", "centrals", "satellites")
-SDSS_SCATTER = 0.07
-"""The random error of SDSS stellar masses in dex (Behroozi, Conroy & Wechsler 2010)."""
 
-_PIVOT = 11.3  # log10 Msun, of the systematic error in stellar mass.
 _REACH = 6.0  # Standard deviations beyond which a galaxy does not touch a bin.
 _SHARP = 2e-3  # dex. A smaller scatter counts as none.
 
@@ -63,10 +61,7 @@ class Binning:
         for name, choices in (("quantity", QUANTITIES), ("population", POPULATIONS)):
             if (value := getattr(self, name)) not in choices:
                 raise InputError(f"unknown {name} {value!r}; {suggest(value, choices)}")
-        if not (len(self.low) and np.all(self.low < self.high) and np.all(abs(self.high) < 20)):
-            raise InputError("edges must be two or more rising values of log10(mass / Msun)")
-        if not 0 <= self.scatter <= 2:
-            raise InputError(f"scatter is {self.scatter}; give it in dex, from 0 to 2")
+        check_bins(self.low, self.high, self.scatter)
 
     @classmethod
     def like(cls, data: MassFunction) -> "Binning":
@@ -105,12 +100,14 @@ class Binning:
         if self.population != "all":
             chosen &= galaxies.is_central == (self.population == "centrals")
         index = np.flatnonzero(chosen)
-        shift, per_volume = self._conversion(galaxies.cosmology)
+        shift, per_volume = 0.0, 1.0
+        if self.cosmology is not None:
+            shift, per_volume = conversion(galaxies.cosmology, self.cosmology, self.z)
         log10_mass = (
             np.log10(hi_mass(mass[index]) if self.quantity == "hi" else mass[index]) + shift
         )
         if self.quantity == "stellar":
-            log10_mass += params.get("mu", 0.0) + params.get("kappa", 0.0) * (log10_mass - _PIVOT)
+            log10_mass += params.get("mu", 0.0) + params.get("kappa", 0.0) * (log10_mass - PIVOT)
         weight = (galaxies.count * weight)[index] * per_volume
 
         binned = np.zeros((groups, len(self.low)))
@@ -122,15 +119,6 @@ class Binning:
             _spread(log10_mass, weight, group[index], *self._response, binned)
         binned /= self.high - self.low
         return binned
-
-    def _conversion(self, model: Cosmology) -> tuple[float, float]:
-        """The shift in log10 mass, and the factor on densities, into the data's cosmology."""
-        if self.cosmology is None:
-            return 0.0, 1.0
-        z = max(self.z, 1e-3)  # Both distances vanish at z = 0, where their ratio has a limit.
-        distances = self.cosmology.luminosity_distance(z) / model.luminosity_distance(z)
-        volumes = model.volume_element(z) / self.cosmology.volume_element(z)
-        return float(2 * np.log10(distances)), float(volumes)
 
     def _scatter_at(self, log10_mass: Floats) -> Floats:
         own = hi_scatter(log10_mass) if self.quantity == "hi" else np.zeros_like(log10_mass)

@@ -10,17 +10,15 @@ from numpy.typing import ArrayLike
 
 from emusam.cosmology import Cosmology
 from emusam.observations import MassFunction
+from emusam.observations.conventions import DEFAULT_EDGES, SDSS_SCATTER
 from emusam.sam.accuracy import Accuracy
-from emusam.sam.binning import SDSS_SCATTER, Binning
+from emusam.sam.binning import Binning
 from emusam.sam.laws import Params, Physics
 from emusam.sam.snapshot import Snapshot
 from emusam.trees import Forest
 
 if TYPE_CHECKING:
     from astropy.table import Table
-
-DEFAULT_EDGES = np.linspace(7.0, 12.5, 56)
-"""Bins of 0.1 dex, in log10 Msun."""
 
 _KEPT_SNAPSHOTS = 4
 

@@ -11,16 +11,19 @@ from scipy.special import ndtr
 
 from emusam.cosmology import COSMOLOGY_PARAMETERS, Cosmology
 from emusam.observations import MassFunction
+from emusam.observations.conventions import (
+    DEFAULT_EDGES,
+    PIVOT,
+    SDSS_SCATTER,
+    check_bins,
+    conversion,
+)
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError, suggest
 
 QUANTITIES = ("stellar", "hi")
 MASSES = ("observed", "true")
-DEFAULT_EDGES = np.linspace(7.0, 12.5, 56)
-"""Bins of 0.1 dex, in log10 Msun, as in `Model.mass_function`."""
-SDSS_SCATTER = 0.07
 
-_PIVOT = 11.3  # log10 Msun, of the systematic error in stellar mass.
 _REACH = 5.0  # Standard deviations beyond which a galaxy does not touch a bin.
 _FINEST, _COARSEST = 0.02, 0.06  # dex: the spacing of the integral over mass.
 
@@ -55,10 +58,7 @@ class Measurement:
                 raise InputError(f"unknown {name} {value!r}; {suggest(str(value), choices)}")
         if not 0 <= self.z < np.inf:
             raise InputError(f"z is {self.z:g}; give a redshift from 0 up")
-        if not (len(self.low) and np.all(self.low < self.high) and np.all(abs(self.high) < 20)):
-            raise InputError("edges must be two or more rising values of log10(mass / Msun)")
-        if not 0 <= self.scatter <= 2:
-            raise InputError(f"scatter is {self.scatter}; give it in dex, from 0 to 2")
+        check_bins(self.low, self.high, self.scatter)
         if self.quantity == "hi" and self.masses == "true":
             raise InputError("HI masses always carry ALFALFA's scatter; leave masses as 'observed'")
 
@@ -70,14 +70,13 @@ class Measurement:
         quantity: str = "stellar",
         scatter: float | None = None,
         masses: str = "observed",
-        usual_scatter: float = SDSS_SCATTER,
     ) -> Self:
         """From a caller's keywords. Only observed stellar masses have a scatter by default."""
         try:
             z = float(z)
             limits = np.ravel(np.asarray(DEFAULT_EDGES if edges is None else edges, dtype=float))
             if scatter is None:
-                scatter = usual_scatter if (quantity, masses) == ("stellar", "observed") else 0.0
+                scatter = SDSS_SCATTER if (quantity, masses) == ("stellar", "observed") else 0.0
             scatter = float(scatter)
         except (TypeError, ValueError) as error:
             raise InputError(
@@ -108,17 +107,13 @@ class Measurement:
         """For each model, a and b in log10 M = a + b log10 M_true, and the factor on densities."""
         shift, per_volume = np.zeros(count), np.ones(count)
         if self.cosmology is not None:
-            z = max(self.z, 1e-3)  # Both distances vanish at z = 0, where their ratio has a limit.
             names = [name for name in COSMOLOGY_PARAMETERS if name in points]
             own = [_cosmology(*((n, float(points[n][i])) for n in names)) for i in range(count)]
-            distance = np.array([each.luminosity_distance(z) for each in own])
-            shift = 2 * np.log10(self.cosmology.luminosity_distance(z) / distance)
-            volume = np.array([each.volume_element(z) for each in own])
-            per_volume = volume / self.cosmology.volume_element(z)
+            shift, per_volume = np.transpose([conversion(c, self.cosmology, self.z) for c in own])
         if (self.quantity, self.masses) != ("stellar", "observed"):
             return shift, np.ones(count), per_volume
         mu, kappa = (points.get(name, np.zeros(count)) for name in ("mu", "kappa"))
-        return shift + mu + kappa * (shift - _PIVOT), 1 + kappa, per_volume
+        return shift + mu + kappa * (shift - PIVOT), 1 + kappa, per_volume
 
     @cached_property
     def response(self) -> tuple[Floats, Floats]:
