@@ -7,24 +7,25 @@ import numpy as np
 
 from emusam.runtime.arrays import Bools, Floats, Ints
 from emusam.sampling import ladder
+from emusam.sampling.geometry import learn_geometry, with_outskirts
 from emusam.sampling.guide import Guide
 from emusam.sampling.moves import kinds
 from emusam.sampling.moves.excursion import Excursion, Proposal
-from emusam.sampling.moves.hamiltonian import Hamiltonian, balanced_metric
+from emusam.sampling.moves.hamiltonian import Hamiltonian
 from emusam.sampling.moves.metropolis import accept
 from emusam.sampling.problem import Problem
 from emusam.sampling.run import Run, Stream
 from emusam.sampling.state import WARP, Chains
-from emusam.sampling.warp import Warp, learn_warp
+from emusam.sampling.warp import Warp
 
 SURVIVING_SHARE = 0.4
 """The share of the population that stays effective at each fall in temperature."""
 
-_CURVATURE_POINTS = 256
 _SERVED_COOLING, _SERVED_KEPT = 0.95, 0.995
 _TAIL_LENGTHENING = 3.0  # Chains take this much longer to leave a tail than to cross the bulk.
 _FIRST_STEP_SIZE = 0.4
-_TARGET_STABILITY = 0.68
+_COOLING_STABILITY, _KEPT_STABILITY = 0.68, 0.8
+_GOOD_WITHIN = 3.0  # In ln L, below all but 5% of the chains.
 _FEWEST_TRAJECTORIES = 2.0
 _OVERHEAD_STEPS = 50
 _HOT_MEMORY, _COLD_MEMORY = 0.5, 0.25
@@ -75,24 +76,18 @@ class GuidedSampler:
             state.chains = state.chains[ladder.resample(weights, len(weights), rng)]
         effort = _HOT_EFFORT if stage.temperature > 1 else 1.0
         emulator = run.refit(_LAST_EFFORT if stage.purpose == "tuning" else effort)
-        positions = state.chains.positions
-        self._learn_geometry(Guide(emulator, stage.temperature), positions)
+        guide, positions = Guide(emulator, stage.temperature), state.chains.positions
         state.tuning.pop("surplus", None)  # The first round measures that of the new emulator.
         state.tuning.setdefault("trajectories", np.asarray(2 * _FEWEST_TRAJECTORIES))
         state.tuning.setdefault("step_size", np.asarray(_FIRST_STEP_SIZE))
-        if stage.purpose == "tuning":
-            state.tuning["trajectories"] = _TAIL_LENGTHENING * state.tuning["trajectories"]
-            state.chains = state.chains[rng.permutation(len(positions))[: state.settings.chains]]
-
-    def _learn_geometry(self, guide: Guide, positions: Floats) -> None:
-        """The coordinates and the mass matrix that suit a population."""
-        some = positions[:_CURVATURE_POINTS]
-        cooling = self.run.state.stage.purpose == "cooling"
-        curvatures = guide.curvatures(some, _SERVED_COOLING if cooling else _SERVED_KEPT)
-        warp = learn_warp(guide.scaling, some, curvatures)
-        landmarks = warp.apply(positions)
-        metric = balanced_metric(warp.curvature(some, curvatures), landmarks)
-        self.run.state.tuning |= {"landmarks": landmarks, "metric": metric} | warp.to_arrays(WARP)
+        if stage.purpose == "cooling":
+            state.tuning |= learn_geometry(guide, positions, _SERVED_COOLING)
+            return
+        good = state.runs.log_l > np.quantile(state.chains.log_l, 0.05) - _GOOD_WITHIN
+        wider = with_outskirts(positions, run.scaling.scale(state.runs.points[good]), rng)
+        state.tuning |= learn_geometry(guide, wider, _SERVED_KEPT)
+        state.tuning["trajectories"] = _TAIL_LENGTHENING * state.tuning["trajectories"]
+        state.chains = state.chains[rng.permutation(len(positions))[: state.settings.chains]]
 
     def finished(self) -> bool:
         """Whether a cooling or tuning stage has done its work."""
@@ -130,9 +125,11 @@ class GuidedSampler:
     def _adapt(self, excursion: Excursion, proposal: Proposal, long: Bools) -> None:
         """Steer the step size by the leapfrog's error, and the length by what chains remember."""
         state = self.run.state
-        factor = np.exp(1.5 * (proposal.stability[long].mean() - _TARGET_STABILITY))
+        cooling = state.stage.purpose == "cooling"
+        target = _COOLING_STABILITY if cooling else _KEPT_STABILITY
+        factor = np.exp(1.5 * (proposal.stability[long].mean() - target))
         state.tuning["step_size"] = np.minimum(excursion.step_size * factor, 2.0)
-        if state.stage.purpose == "cooling":  # Later there are too few chains to tell.
+        if cooling:  # Later there are too few chains to tell.
             before, after = state.chains.positions[long], proposal.positions[long]
             spread = np.maximum(before.var(axis=0) + after.var(axis=0), 1e-300)
             memory = np.clip(1 - (after - before).var(axis=0) / spread, 0.01, 0.99).max()

@@ -9,6 +9,7 @@ from emusam.emulator import Scaling
 from emusam.emulator.pursuit import Pursuit
 from emusam.priors import ParameterSpace, Uniform
 from emusam.sampling import ladder
+from emusam.sampling.geometry import with_outskirts
 from emusam.sampling.guide import Guide
 from emusam.sampling.moves.hamiltonian import Hamiltonian
 from emusam.sampling.moves.slicing import slice_sample
@@ -71,6 +72,14 @@ def test_a_logarithm_is_learned_only_where_it_straightens_the_ridge(ridge, slope
     assert warp.sides.tolist() == sides
     assert np.allclose(warp.undo(warp.apply(positions)), positions)
     assert abs(np.corrcoef(warp.apply(positions).T)[0, 1]) > 0.999
+
+
+def test_the_outskirts_bring_in_a_tail_that_the_population_lacks():
+    rng = np.random.default_rng(1)
+    population, good = (rng.normal(0, [1, 100], (count, 2)) for count in (256, 6000))
+    good[:300, 0] += 8
+    wider = with_outskirts(population, good, rng)
+    assert np.mean(wider[:, 0] > 5) == pytest.approx(0.5 * 300 / 1000, abs=0.05)
 
 
 def test_the_ladder_keeps_the_effective_size_that_gaussian_theory_gives():

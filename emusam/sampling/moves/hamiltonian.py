@@ -115,18 +115,6 @@ class Hamiltonian:
         return _Space(warp.sides, warp.poles, scaling.gaussian, *walls, np.linalg.inv(self.metric))
 
 
-def balanced_metric(curvature: Floats, coordinates: Floats) -> Floats:
-    """The geometric mean of the mean curvature and the inverse of the population's covariance.
-
-    The two agree for a Gaussian. On a curved ridge the first alone makes chains crawl along it,
-    and the second alone needs tiny steps to stay on it.
-    """
-    root = np.linalg.cholesky(curvature)
-    variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(coordinates @ root, rowvar=False)))
-    factor = root @ axes * np.maximum(variances, 1) ** -0.25
-    return factor @ factor.T
-
-
 @kernel
 def _leapfrog(
     coordinates: Floats,
