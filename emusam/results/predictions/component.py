@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -79,6 +79,26 @@ def is_complete(limit: Floats, measurement: Measurement, a: Floats, b: Floats) -
 
 
 @dataclass(frozen=True, eq=False)
+class Remoteness(Record):
+    """A factor on the errors, which grow with distance from the posterior's many training runs."""
+
+    centre: Floats
+    whitening: Floats
+    power: float = 0.0
+
+    @classmethod
+    def of(cls, inputs: Floats) -> Self:
+        """Given the surrogate's inputs over the posterior. The last, the redshift, is ignored."""
+        covariance = np.atleast_2d(np.cov(inputs, rowvar=False))[:-1, :-1]
+        root = _square_root(np.linalg.pinv(covariance) / max(len(covariance), 1))
+        return cls(inputs.mean(axis=0), np.pad(root, (0, 1)))
+
+    def distance(self, inputs: Floats) -> Floats:
+        """In units of the posterior's own extent, and at least 1."""
+        return np.maximum(np.linalg.norm((inputs - self.centre) @ self.whitening, axis=1), 1)
+
+
+@dataclass(frozen=True, eq=False)
 class Component(Record):
     """A surrogate of profiles, and what turns them into measured mass functions with errors."""
 
@@ -89,6 +109,7 @@ class Component(Record):
     """That noise in dex, by (redshift, node), for a window of 1 dex."""
     calibration: Floats
     """Factors on the surrogate's errors in the profile and in the anchor, and a power of both."""
+    remoteness: Remoteness | None = None
 
     def estimate(
         self, inputs: Floats, points: Mapping[str, Floats], measurement: Measurement
@@ -114,6 +135,8 @@ class Component(Record):
         mean, sigma = self.surrogate.predict(inputs.astype(np.float32))
         shape_factor, shift_factor, power = self.calibration
         sigma *= sigma[:, [profile.ANCHOR]] ** (power - 1)
+        if self.remoteness is not None:
+            sigma *= self.remoteness.distance(inputs)[:, None] ** self.remoteness.power
         grid, response = measurement.response
         response = response.astype(np.float32)
         offsets = (grid - a[:, None]) / b[:, None] - mean[:, [profile.ANCHOR]]

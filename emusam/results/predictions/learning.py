@@ -13,7 +13,7 @@ from emusam.emulator.pursuit import Pursuit
 from emusam.emulator.surrogate import ONE_SIGMA
 from emusam.priors import ParameterSpace
 from emusam.results.predictions import profile
-from emusam.results.predictions.component import LN10, Component, Estimate
+from emusam.results.predictions.component import LN10, Component, Estimate, Remoteness
 from emusam.results.predictions.emulator import APPLIED_EXACTLY, Emulator, surrogate_inputs
 from emusam.results.predictions.exact import ExactModel
 from emusam.results.predictions.measurement import QUANTITIES, Measurement
@@ -55,11 +55,19 @@ def learn_component(
     """One quantity's part of an emulator, from the training and calibration runs."""
     own = [(wave, outcome) for wave, outcome in runs if quantity in wave.quantities]
     surrogate = _fit(emulator.space, own, quantity, seed, derived)
-    trials = [run for run in own if run[0].purpose == "calibration"]
+    return calibrated_component(emulator, _lighter(surrogate), own, quantity)
+
+
+def calibrated_component(
+    emulator: Emulator, surrogate: Surrogate, runs: Runs, quantity: str
+) -> Component:
+    """A surrogate with its errors, and the forests' noise, as the calibration runs show them."""
+    trials = [run for run in runs if run[0].purpose == "calibration"]
     noise = np.array([_noise(emulator, *run, quantity) for run in trials])
-    rough = Component(
-        _lighter(surrogate), np.array([wave.z for wave, _ in trials]), noise, np.ones(3)
-    )
+    near = np.vstack([wave.points for wave, _ in runs if wave.purpose == "posterior"])
+    remoteness = Remoteness.of(surrogate_inputs(emulator.space, near, 0.0))
+    redshifts = np.array([wave.z for wave, _ in trials])
+    rough = Component(surrogate, redshifts, noise, np.ones(3), remoteness)
     return _calibrated(emulator, rough, trials, quantity)
 
 
@@ -152,27 +160,30 @@ def _compare(
 def _calibrated(emulator: Emulator, rough: Component, runs: Runs, quantity: str) -> Component:
     """Scale the errors to the 68% quantile of those seen, by quantile regression."""
     emulator = replace(emulator, components={quantity: rough})
-    parts = []
+    remoteness, parts = rough.remoteness, []
+    assert remoteness is not None
     for wave, outcome in runs:
         estimate, missed, judged = _compare(emulator, wave, outcome, quantity)
-        sigma = rough.surrogate.predict(surrogate_inputs(emulator.space, wave.points, wave.z))[1]
-        size = np.broadcast_to(sigma[:, [profile.ANCHOR]], judged.shape)
-        columns = missed, estimate.shape_error, estimate.shift_error, estimate.noise, size
+        inputs = surrogate_inputs(emulator.space, wave.points, wave.z)
+        by_run = rough.surrogate.predict(inputs)[1][:, profile.ANCHOR], remoteness.distance(inputs)
+        columns = [missed, estimate.shape_error, estimate.shift_error, estimate.noise]
+        columns += [np.broadcast_to(each[:, None], judged.shape) for each in by_run]
         parts.append([column[judged] for column in columns])
-    missed, shape, shift, noise, size = np.hstack(parts)
+    missed, shape, shift, noise, size, distance = np.hstack(parts)
     if not len(missed):
         return rough
     typical = np.median(size)
 
     def loss(x: Floats) -> float:
-        own = (np.exp(2 * x[0]) * shape**2 + np.exp(2 * x[1]) * shift**2) * (size / typical) ** (
-            2 * x[2]
-        )
-        excess = np.log(missed + 1e-6) - np.log(own + noise**2) / 2
+        own = np.hypot(np.exp(x[0]) * shape, np.exp(x[1]) * shift)
+        own *= (size / typical) ** x[2] * distance ** x[3]
+        excess = np.log(missed + 1e-6) - np.log(np.hypot(own, noise))
         return float(np.mean(excess * (ONE_SIGMA - (excess < 0))))
 
-    x = minimize(loss, np.zeros(3), method="Powell", bounds=[(-2, 2), (-2, 2), (-0.5, 1)]).x
-    return replace(rough, calibration=np.append(np.exp(x[:2]) / typical ** x[2], 1 + x[2]))
+    bounds = [(-2, 2), (-2, 2), (-0.5, 1), (0, 1)]
+    x = minimize(loss, np.zeros(4), method="Powell", bounds=bounds).x
+    calibration = np.append(np.exp(x[:2]) / typical ** x[2], 1 + x[2])
+    return replace(rough, calibration=calibration, remoteness=replace(remoteness, power=x[3]))
 
 
 def _judge(emulator: Emulator, wave: Wave, outcome: Outcome, quantity: str) -> list[dict[str, Any]]:
