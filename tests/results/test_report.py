@@ -8,6 +8,9 @@ import pytest
 from matplotlib.figure import Figure
 
 from emusam.results import Run, plot_corner, plot_fit, write_report
+from emusam.results.plots.corner import most_constrained
+from emusam.results.predictions.emulator import SHIPPED
+from emusam.results.sections import posterior
 
 
 class Page(HTMLParser):
@@ -75,3 +78,12 @@ def test_the_corner_plots_contours_hold_what_its_caption_says(finished_run):
     (contours,) = [each for each in ax.collections if hasattr(each, "levels")]
     shares = [path.contains_points(points).mean() for path in contours.get_paths()]
     assert shares == pytest.approx([0.954, 0.683], abs=0.03)
+
+
+def test_a_large_corner_plot_is_led_by_the_parameters_that_the_data_constrain():
+    run = Run.load(SHIPPED)
+    small, whole = posterior.parameters(run).blocks[-2:]
+    assert (small.name, whole.name) == ("corner_constrained", "corner")
+    names = most_constrained(run, 8)
+    assert {"alpha_cool", "dlog_m_cool", "f_df"} <= set(names)
+    assert not {"c1", "v_reion", "tau_star_min"} & set(names)

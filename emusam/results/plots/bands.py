@@ -24,14 +24,14 @@ REDSHIFTS = (0.07, 0.9, 1.75, 2.75, 4.0, 6.0, 8.0, 10.0)
 
 _COLUMNS = 4
 _NEARBY = 0.05  # In ln(1 + z): data this close to a panel's redshift are drawn in it.
-_MARKERS = {  # survey: its label, marker and colour
-    "li_white_2009": ("Li & White 2009", "o", style.DATA),
-    "moustakas_2013": ("Moustakas+ 2013", "s", style.ACCENT),
-    "tomczak_2014": ("Tomczak+ 2014", "^", "#009E73"),
-    "weaver_2023": ("Weaver+ 2023", "D", "#CC79A7"),
-    "song_2016": ("Song+ 2016", "v", "#666666"),
-    "stefanon_2021": ("Stefanon+ 2021", "P", "#E69F00"),
-    "weibel_2024": ("Weibel+ 2024", "X", "#882255"),
+_MARKERS = {  # survey: its marker and colour
+    "li_white_2009": ("o", style.DATA),
+    "moustakas_2013": ("s", style.ACCENT),
+    "tomczak_2014": ("^", "#009E73"),
+    "weaver_2023": ("D", "#CC79A7"),
+    "song_2016": ("v", "#666666"),
+    "stefanon_2021": ("P", "#E69F00"),
+    "weibel_2024": ("X", "#882255"),
 }
 
 
@@ -89,9 +89,8 @@ def _draw(ax: "Axes", band: Band, data: Sequence[MassFunction]) -> None:
     ax.fill_between(mass, low, high, color=style.MODEL, alpha=0.35, lw=0, label="68% and 95%")
     ax.plot(mass, np.where(median > 0, median, np.nan), color=style.MODEL, label="median model")
     for each in data:
-        plain = (style.literal(each.name or "data"), "o", style.DATA)
-        label, marker, colour = _MARKERS.get(each.name.partition("_z")[0], plain)
-        points = each.log10_mass, each.phi, each.error
+        marker, colour = _MARKERS.get(each.name.partition("_z")[0], ("o", style.DATA))
+        points, label = (each.log10_mass, each.phi, each.error), style.data_label(each)
         ax.errorbar(*points, fmt=marker, ms=3.2, lw=0.8, color=colour, label=label)
     highest = np.nanmax([1e-3, *wide_high, *(each.phi.max() for each in data)])
     ax.set(yscale="log", ylim=(band.rarest, 3 * highest))

@@ -25,7 +25,7 @@ def plot_check(check: Check, ax: "Axes | None" = None) -> "Axes":
         label = f"{name}: $p {p_value}$"
         ax.plot(np.quantile(statistic.replicas, shares), shares, color=colour, label=label)
         ax.axvline(statistic.observed, color=colour, ls="--", lw=1)
-    ax.plot([], [], color=style.GUIDE, ls="--", lw=1, label=style.literal(check.data.name))
+    ax.plot([], [], color=style.GUIDE, ls="--", lw=1, label=style.data_label(check.data))
     ax.set(xscale="log", ylim=(0, 1.3), yticks=np.linspace(0, 1, 6))
     ax.set(xlabel=r"test statistic $\mathcal{T}$", ylabel="cumulative share of replicas")
     ax.legend(loc="upper left", fontsize=9, edgecolor="none", framealpha=0.9)

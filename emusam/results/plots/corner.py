@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy.special import ndtr
 
 from emusam.priors import LogUniform
 from emusam.results.plots import style
@@ -55,6 +56,14 @@ def plot_corner(run: Run, names: Sequence[str] | None = None, ax: "Axes | None" 
     return ax
 
 
+def most_constrained(run: Run, count: int) -> list[str]:
+    """The parameters whose posteriors are narrowest against their priors, in the config's order."""
+    draws, priors = run.posterior.draws, run.config.priors
+    widths = {name: ndtr(prior.to_normal(draws[name])).std() for name, prior in priors.items()}
+    narrowest = sorted(widths, key=widths.__getitem__)[:count]
+    return [name for name in priors if name in narrowest]
+
+
 def _range(values: Floats) -> tuple[float, float]:
     low, high = np.quantile(values, (0.0005, 0.9995))
     pad = 0.0 if high > low else max(abs(low), 1.0) * 1e-3
@@ -63,8 +72,6 @@ def _range(values: Floats) -> tuple[float, float]:
 
 def _prior_shares(run: Run, name: str, edges: Floats) -> Floats:
     """The prior's probability in each bin."""
-    from scipy.special import ndtr
-
     prior = run.config.priors[name]
     values = 10**edges if isinstance(prior, LogUniform) else edges
     return np.diff(ndtr(prior.to_normal(np.clip(values, prior.low, prior.high))))

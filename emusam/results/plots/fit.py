@@ -35,7 +35,7 @@ def plot_fit(run: Run, index: int = 0, ax: "Axes | None" = None) -> "Axes":
         shade(wide_low, wide_high, alpha=0.18)
         shade(low, high, alpha=0.4, label="posterior, 68% and 95%")
         panel.plot(mass, (best - offset) / unit, color=style.ACCENT, lw=1.2, label="best draw")
-    label = style.literal(f"{data.name}, z = {data.z:.3g}")
+    label = f"{style.data_label(data)}, z = {data.z:.3g}"
     top.errorbar(mass, data.phi, data.error, fmt="o", ms=3, lw=1, color=style.DATA, label=label)
 
     seen = data.phi[data.phi > 0]

@@ -13,7 +13,7 @@ from emusam.results.run import Run
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_COLUMNS = 4
+_COLUMNS = 5
 _SIZE = (6.0, 4.2)
 _RESIDUAL = r"(model $-$ data) / $\sigma$"
 _COLOURS = ("#084594", "#4292C6", "#9ECAE1", style.DATA, "#FDAE6B", "#F16913", "#A63603")
@@ -30,7 +30,7 @@ def plot_projection(run: Run, index: int, ax: "Axes | None" = None) -> "Axes":
 
 def projections_size(count: int) -> tuple[float, float]:
     """A figure size, in inches, that suits this many projections."""
-    return 1.4 + 2.4 * min(max(count, 2), _COLUMNS), 1.0 + 1.8 * math.ceil(count / _COLUMNS)
+    return 1.4 + 2.1 * min(max(count, 2), _COLUMNS), 1.0 + 1.8 * math.ceil(count / _COLUMNS)
 
 
 def plot_projections(

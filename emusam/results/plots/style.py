@@ -1,10 +1,12 @@
 """The colours, labels and axes that all figures share."""
 
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from emusam.observations import MassFunction, dataset_names
 from emusam.priors import LogUniform, Prior
 from emusam.runtime.arrays import Floats
 
@@ -79,6 +81,12 @@ def label_grid(panels: Sequence["Axes"], columns: int, xlabel: str, ylabel: str)
 def literal(text: str) -> str:
     """Keep a user's text from being typeset as mathematics."""
     return text.replace("$", r"\$")
+
+
+def data_label(data: MassFunction) -> str:
+    """The authors and year of a bundled set, or else the user's own name for it."""
+    cited = re.match(r"(.+?),? (\d{4})", data.reference) if data.name in dataset_names() else None
+    return " ".join(cited.groups()) if cited else literal(data.name or "data")
 
 
 def parameter_label(name: str, prior: Prior | None = None) -> str:

@@ -3,12 +3,14 @@
 from functools import partial
 
 from emusam.results import summary
-from emusam.results.plots.corner import corner_size, plot_corner
+from emusam.results.plots.corner import corner_size, most_constrained, plot_corner
 from emusam.results.plots.fit import SIZE as FIT_SIZE
 from emusam.results.plots.fit import plot_fit
 from emusam.results.plots.traces import plot_traces, traces_size
 from emusam.results.run import Run
 from emusam.results.sections.section import Block, Notice, Plot, Section
+
+_LEGIBLE, _BEST_SHOWN = 12, 8
 
 
 def convergence(run: Run) -> Section:
@@ -51,14 +53,21 @@ def parameters(run: Run) -> Section | None:
             f"The best draw has ln L = {run.result.log_l.max():.1f}. ESS is the smaller of the "
             "bulk and tail values. Masses are in Msun, times in Gyr and velocities in km/s.",
             *([f"Fixed: {fixed}."] if fixed else []),
-            Plot(
-                "corner",
-                partial(plot_corner, run),
-                corner_size(len(run.config.priors)),
-                "Regions hold 68% and 95% of the posterior. Dashed lines are the priors.",
-            ),
+            *_corners(run),
         ],
     )
+
+
+def _corners(run: Run) -> list[Plot]:
+    """All parameters and, where they are too many for a slide, the best constrained before them."""
+    count = len(run.config.priors)
+    key = "Regions hold 68% and 95% of the posterior. Dashed lines are the priors."
+    plots = [Plot("corner", partial(plot_corner, run), corner_size(count), key)]
+    if count > _LEGIBLE:
+        draw = partial(plot_corner, run, most_constrained(run, _BEST_SHOWN))
+        caption = f"The {_BEST_SHOWN} parameters that the data constrain most. {key}"
+        plots.insert(0, Plot("corner_constrained", draw, corner_size(_BEST_SHOWN), caption))
+    return plots
 
 
 def chains(run: Run) -> Section | None:

@@ -45,7 +45,8 @@ class Excursion:
         dynamics, (count, size) = self.dynamics, positions.shape
         start, plain, long = dynamics.warp.apply(positions), kinds == PLAIN, kinds == LONG
         length = self.step_size * self.steps * np.sqrt(self.trajectories)
-        brevity = np.exp(rng.uniform(*np.log(_SHORT_LENGTHS), count)) / length
+        shortest, longest = np.log(_SHORT_LENGTHS)
+        brevity = np.exp(rng.uniform(shortest, longest, count)) / length
         brevity = np.where(kinds == SHORT, np.minimum(brevity, 1), 1.0)
         stability = np.zeros(count)
         evaluations = 2 + (self.trajectories + 1) * (_JUMPS + 1)
