@@ -13,6 +13,7 @@ from pathlib import Path
 import emusam
 from emusam.emulator import Design, VectorEmulator
 from emusam.jobs.predictions import FEWEST_RUNS, train_predictions
+from emusam.observations import SurveyCovariance
 from emusam.runtime import files
 
 REPOSITORY = Path(__file__).resolve().parent.parent
@@ -54,7 +55,8 @@ def main() -> None:
         shutil.copy(min((run / "prediction_runs").glob("*.h5")), samples / "prediction_runs.h5")
     files.write_text(samples / "config.toml", config.to_toml(samples))
     bundled = (REPOSITORY / "emusam" / "observations" / "data" / "covariance").glob("*.h5")
-    shutil.copy(min(bundled, key=lambda path: path.stat().st_size), samples / "covariance.h5")
+    smallest = min(bundled, key=lambda path: path.stat().st_size)
+    SurveyCovariance.load(smallest).save(samples / "covariance.h5")
 
     point = Design.load(samples / "design.h5").points[:1]
     params = dict(zip(config.priors, point[0], strict=True))
