@@ -4,6 +4,7 @@ Along a degeneracy they hardly change. So an emulator that has them as further i
 there far beyond its training runs, and chains are not fenced in by what has been run so far.
 """
 
+import logging
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -16,6 +17,9 @@ from emusam.emulator.settings import EmulatorSettings
 from emusam.emulator.training import fit_pursuit, one_thread
 from emusam.priors import ParameterSpace
 from emusam.runtime.arrays import Bools, Floats
+from emusam.runtime.errors import InputError
+
+logger = logging.getLogger(__name__)
 
 Derive = Callable[[dict[str, float]], ArrayLike]
 
@@ -37,6 +41,7 @@ def learn_derived(
     points = sobol_points(space, _PILOT_POINTS + _POINTS_PER_STEP * steps, int(rng.integers(2**32)))
     pilot, values = _usable(space, derive, points[:_PILOT_POINTS])
     if len(pilot) < _PILOT_POINTS / 2:
+        logger.warning("The derived parameters fail over most of the prior, so none is used")
         return None
     with one_thread():
         if not (columns := _novel_columns(scaling.scale(pilot), values)):
@@ -62,6 +67,8 @@ def _usable(space: ParameterSpace, derive: Derive, points: Floats) -> tuple[Floa
             continue
         if np.isfinite(values).all():
             rows[index] = values
+    if len({len(values) for values in rows.values()}) > 1:
+        raise InputError("derive must return the same number of values at every point")
     return points[list(rows)], np.array(list(rows.values()))
 
 
@@ -69,7 +76,7 @@ def _novel_columns(positions: Floats, values: Floats) -> list[int]:
     """In turn, the quantity that is least explained by the parameters and those chosen so far."""
     chosen: list[int] = []
     spread = values.std(axis=0) + 1e-9 * np.abs(values).max(axis=0) + 1e-300
-    while len(chosen) < _MOST_DERIVED:
+    while len(chosen) < min(_MOST_DERIVED, values.shape[1]):
         known = np.column_stack([np.ones(len(positions)), positions, values[:, chosen]])
         novelty = (values - known @ np.linalg.lstsq(known, values)[0]).std(axis=0) / spread
         if novelty.max() < _LEAST_NOVELTY:

@@ -76,6 +76,8 @@ def calibrate(
     """
     if not isinstance(seed, int | np.integer) or seed < 0:
         raise InputError(f"seed must be a whole number of 0 or more, not {seed!r}")
+    if not (derive is None or callable(derive)):
+        raise InputError("derive must be a function from a dict of parameters to some numbers")
     problem = replace(gaussian_problem(simulate, priors, observed, covariance), derive=derive)
     sampler = sampler or SamplerSettings()
     control = Control(None if checkpoint is None else Path(checkpoint))

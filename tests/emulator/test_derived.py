@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from emusam import Analysis
+from emusam import Analysis, InputError
 from emusam.emulator import EmulatorSettings, Scaling, Surrogate, fit_surrogate, learn_derived
 from emusam.priors import LogUniform, ParameterSpace, Uniform
 
@@ -38,7 +38,13 @@ def test_only_what_is_nonlinear_is_learned_and_only_from_its_own_parameters(deri
     assert slopes.shape[1] == 1
     assert not slopes[..., 1].any()
     assert learn_derived(SPACE, lambda p: [p["a"] + np.log(p["b"]), 3.0], 1, 100) is None
+
+
+def test_a_faulty_function_is_reported(caplog):
     assert learn_derived(SPACE, lambda p: 1 / 0, 1, 100) is None
+    assert "none is used" in caplog.text
+    with pytest.raises(InputError, match="same number"):
+        learn_derived(SPACE, lambda p: [1.0] * int(p["a"]), 1, 100)
 
 
 def test_derived_inputs_are_differentiated_stored_and_carried_to_other_parameters(derived):

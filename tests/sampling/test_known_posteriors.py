@@ -48,6 +48,12 @@ def test_any_sampler_can_cool_on_the_emulator_for_any_other(targets, hot, cold):
     assert targets["correlated"].worst_deviation(result.draws) < LIMIT
 
 
+def test_derived_parameters_leave_the_posterior_as_it_is(targets):
+    result = targets["ratio"].fit(options={"derive": lambda p: [p["a"] / p["b"]]})
+    assert result.emulator.surrogate.pursuit.derived is not None
+    assert targets["ratio"].worst_deviation(result.draws) < LIMIT
+
+
 @pytest.fixture
 def biased_emulator(monkeypatch):
     """Every emulator learns from vectors that are off by 0.7 sigma."""
