@@ -57,18 +57,25 @@ def fit(problem: Problem, design: Design, seed: int, calls: int) -> Result:
     return sample(problem, Workers(problem), design, None, settings, EMULATOR, seed)
 
 
+def ranks_of_one_fit(
+    context: tuple[SmallModel, Problem, Design], seed: int
+) -> tuple[Floats, Floats, float]:
+    """The truth's ranks among the draws, and among draws that are half as wide; and their ESS."""
+    model, first, design = context
+    rng = np.random.default_rng([1, seed])
+    truth = first.space.as_dict(first.space.from_normal(rng.normal(size=len(FREE))))
+    problem = model.mock(truth, rng)
+    result = fit(problem, design, seed, CALLS_PER_FIT)
+    draws = np.stack([*result.draws.values(), result.log_l], axis=-1).reshape(-1, len(FREE) + 1)
+    true = [*truth.values(), problem.simulate(truth).log_l]
+    narrowed = (draws + np.median(draws, axis=0)) / 2
+    ess = result.summary["ess_min"] or 0
+    return (draws < true).mean(axis=0), (narrowed < true).mean(axis=0), ess
+
+
 def check_ranks(model: SmallModel, first: Problem, design: Design, fits: int) -> bool:
-    ranks, narrowed, sizes = [], [], []
-    for seed in range(fits):
-        rng = np.random.default_rng([1, seed])
-        truth = first.space.as_dict(first.space.from_normal(rng.normal(size=len(FREE))))
-        problem = model.mock(truth, rng)
-        result = fit(problem, design, seed, CALLS_PER_FIT)
-        sizes.append(result.summary["ess_min"] or 0)
-        draws = np.stack([*result.draws.values(), result.log_l], axis=-1).reshape(-1, len(FREE) + 1)
-        true = [*truth.values(), problem.simulate(truth).log_l]
-        ranks.append((draws < true).mean(axis=0))
-        narrowed.append(((draws + np.median(draws, axis=0)) / 2 < true).mean(axis=0))
+    with Workers((model, first, design), None) as workers:
+        ranks, narrowed, sizes = zip(*workers.map(ranks_of_one_fit, range(fits)), strict=True)
     print(
         f"Calibration: {fits} fits, all counted; the median of their ESS is {np.median(sizes):.0f}"
     )
@@ -78,6 +85,7 @@ def check_ranks(model: SmallModel, first: Problem, design: Design, fits: int) ->
         p_values = stats.chisquare(counts, axis=1).pvalue
         listed = (f"{name} {p:.2g}" for name, p in zip([*FREE, "ln L"], p_values, strict=True))
         print(f"  {title}: p of uniform ranks: {', '.join(listed)}")
+        print(f"    ranks of ln L, in eighths: {counts[-1]}")
         verdicts.append(p_values.min() > SIGNIFICANCE / len(p_values))
     return verdicts == [True, False]
 
@@ -117,7 +125,7 @@ def check_against_emcee(problem: Problem, design: Design, steps: int) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--fits", type=int, default=48)
+    parser.add_argument("--fits", type=int, default=224)
     parser.add_argument("--emcee-steps", type=int, default=2500)
     args = parser.parse_args()
     model = SmallModel()
