@@ -68,7 +68,7 @@ def biased_emulator(monkeypatch):
 
 
 def test_a_biased_emulator_costs_time_but_not_truth(targets, biased_emulator):
-    result = targets["ridge"].fit(ess=4000)
+    result = targets["ridge"].fit(ess=1000)
     assert result.converged
     assert min(result.summary["validation"]["median_error"]) > 0.5
     assert targets["ridge"].worst_deviation(result.draws) < LIMIT
@@ -79,9 +79,14 @@ def test_without_the_exact_check_a_biased_emulator_is_caught(targets, biased_emu
     assert targets["ridge"].worst_deviation(targets["ridge"].fit(ess=1000).draws) > 2 * LIMIT
 
 
-def test_ignoring_the_odds_of_each_kind_of_move_is_caught(targets, biased_emulator, monkeypatch):
+def test_favouring_short_moves_is_exact_only_with_their_odds(targets, biased_emulator, monkeypatch):
+    # So steep that every chain's choice depends on where it is, and not only a stuck one's.
+    monkeypatch.setattr(kinds, "_USUAL_SHORT_SHARE", 0.2)
+    monkeypatch.setattr(kinds, "_GROWTH", 10.0)
+    target = targets["edge"]
+    assert target.worst_deviation(target.fit(ess=2000).draws) < LIMIT
     monkeypatch.setattr(kinds, "log_odds", lambda tried, before, after: 0.0)
-    assert targets["ridge"].worst_deviation(targets["ridge"].fit(ess=4000).draws) > LIMIT
+    assert target.worst_deviation(target.fit(ess=2000).draws) > LIMIT
 
 
 def test_a_warp_without_its_jacobian_is_caught(targets, monkeypatch):
