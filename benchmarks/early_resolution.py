@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from emusam.results.predictions.learning import JUDGED_ABOVE
-from emusam.results.predictions.measurement import Measurement
-from emusam.results.predictions.predictor import Predictor
+from emusam.observables.measurement import Measurement
+from emusam.predictions.learning import JUDGED_ABOVE
+from emusam.predictions.predictor import Predictor
 
 FINER = 4
 DRAWS, FEWEST_DRAWS = 24, 8

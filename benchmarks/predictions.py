@@ -11,7 +11,7 @@ from threadpoolctl import threadpool_limits
 
 import emusam
 from benchmarks.stopwatch import ROUNDS, seconds_per_call
-from emusam.results.predictions.predictor import Predictor
+from emusam.predictions.predictor import Predictor
 
 BATCH = 4000
 EXACT_CALLS = 10

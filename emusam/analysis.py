@@ -15,14 +15,16 @@ from emusam.likelihood import ForwardModel, Likelihood
 from emusam.likelihood.discrepancy import Discrepancy, Request, gather
 from emusam.likelihood.experiment import Experiment
 from emusam.likelihood.forward import root_redshift
+from emusam.likelihood.optimal_roots import optimal_root_density
 from emusam.likelihood.search import BestFit, find_best_fit
+from emusam.observables import Model
+from emusam.observables.systematics import check_names
 from emusam.observations import MassFunction
 from emusam.priors import ParameterSpace
 from emusam.runtime import files
 from emusam.runtime.errors import InputError
-from emusam.sam import Model, Params
-from emusam.sam.optimal_roots import optimal_root_density
-from emusam.sam.parameters import check_parameters
+from emusam.sam import Params
+from emusam.sam.laws.law import check_values
 from emusam.sam.probes import RateProbes
 from emusam.sampling import Evaluation, Problem
 from emusam.trees import Forest, ForestSettings
@@ -69,7 +71,8 @@ class Analysis:
     def complete(self, params: Params) -> dict[str, float]:
         """`params` with the config's fixed parameters added."""
         complete = {**self.config.fixed, **params}
-        check_parameters(complete, list(self.config.parameters))
+        check_names(complete, self.config.parameters)
+        check_values(complete, self.config.parameters)
         return complete
 
     def log_likelihood(self, params: Params) -> float:

@@ -12,7 +12,7 @@ import emusam
 from emusam.emulator import Design, VectorEmulator
 from emusam.likelihood.discrepancy.term import Discrepancy
 from emusam.observations.covariance.result import SurveyCovariance
-from emusam.results.predictions import waves
+from emusam.predictions import waves
 from emusam.runtime import files
 from emusam.sampling import Result, peek
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 import emusam
 from emusam.folder import CONFIG, EMULATOR, POSTERIOR, PREDICTIONS, SUMMARY, RunFolder, stamp_of
-from emusam.results.predictions.emulator import SHIPPED
+from emusam.predictions.emulator import SHIPPED
 from emusam.results.summary import accuracy_table
 from emusam.runtime import files
 

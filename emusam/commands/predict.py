@@ -41,7 +41,7 @@ def add_draws(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> Status:
-    from emusam.results.predictions.predictor import predict
+    from emusam.predictions.predictor import predict
 
     band = predict(
         options.z,

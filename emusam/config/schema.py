@@ -12,11 +12,12 @@ from emusam.config.tables import build, to_table
 from emusam.config.writer import dumps
 from emusam.emulator import DesignSettings, EmulatorSettings
 from emusam.likelihood import LikelihoodSettings
+from emusam.observables import NUISANCE
 from emusam.observations import DataSettings
 from emusam.priors import Prior
 from emusam.runtime.errors import InputError, suggest
 from emusam.runtime.version import VERSION
-from emusam.sam import NUISANCE, ModelSettings
+from emusam.sam import ModelSettings
 from emusam.sampling import SamplerSettings
 from emusam.trees import ForestSettings
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from emusam.config import Config, load_config
 from emusam.folder import POSTERIOR, PREDICTION_RUNS, PREDICTIONS, TARGET, check_stamp, stamp_of
-from emusam.results.predictions.emulator import Emulator
-from emusam.results.predictions.exact import ExactModel
-from emusam.results.predictions.learning import learn
-from emusam.results.predictions.waves import Wave, posterior_waves, prior_waves, run_waves
+from emusam.predictions.emulator import Emulator
+from emusam.predictions.exact import ExactModel
+from emusam.predictions.learning import learn
+from emusam.predictions.waves import Wave, posterior_waves, prior_waves, run_waves
 from emusam.results.run import Run
 from emusam.runtime.errors import InputError
 from emusam.runtime.ownership import Claim

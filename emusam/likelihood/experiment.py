@@ -7,9 +7,10 @@ import numpy as np
 
 from emusam.cosmology import Cosmology
 from emusam.likelihood.forward import ForwardModel
+from emusam.observables import Model
 from emusam.observations import MassFunction
 from emusam.runtime.arrays import Ints
-from emusam.sam import Accuracy, Model, Params, Physics
+from emusam.sam import Accuracy, Params, Physics
 from emusam.trees import Forest, ForestSettings
 
 

@@ -6,10 +6,11 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from emusam.observables import Measurement, Model
+from emusam.observables.noise import sampling_covariance
 from emusam.observations import MassFunction
 from emusam.runtime.arrays import Floats, Ints
-from emusam.sam import Binning, Galaxies, Model, Params, Snapshot
-from emusam.sam.noise import sampling_covariance
+from emusam.sam import Galaxies, Params, Snapshot
 
 LOCAL_UNIVERSE = 0.15
 """Data below this redshift use trees rooted today, as in the paper. The rest get their own."""
@@ -28,15 +29,15 @@ class Prediction(NamedTuple):
 class _SharedForest:
     """The measurements made on one forest, whose noise is therefore correlated."""
 
-    outputs: tuple[tuple[Snapshot, tuple[Binning, ...]], ...]
+    outputs: tuple[tuple[Snapshot, tuple[Measurement, ...]], ...]
     places: Ints  # of their bins in the whole vector
 
     def by_tree(self, params: Params) -> tuple[Floats, Galaxies]:
         """Each tree's galaxies per dex in all of these bins, and the galaxies of one output."""
         parts = []
-        for snapshot, binnings in self.outputs:
+        for snapshot, measurements in self.outputs:
             galaxies = snapshot.evolve(params)
-            parts += [binning.by_tree(galaxies, params) for binning in binnings]
+            parts += [measurement.by_tree(galaxies, params) for measurement in measurements]
         return parts[0] if len(parts) == 1 else np.hstack(parts), galaxies
 
 
@@ -56,7 +57,9 @@ class ForwardModel:
             outputs, places = [], []
             for z in sorted({each.z for each in data if root_redshift(each.z) == root_z}):
                 chosen = [i for i, each in enumerate(data) if each.z == z]
-                outputs.append((model.snapshot(z), tuple(Binning.like(data[i]) for i in chosen)))
+                outputs.append(
+                    (model.snapshot(z), tuple(Measurement.like(data[i]) for i in chosen))
+                )
                 places += [np.arange(ends[i], ends[i + 1]) for i in chosen]
             forests.append(_SharedForest(tuple(outputs), np.concatenate(places)))
         return cls(tuple(forests))
@@ -69,9 +72,9 @@ class ForwardModel:
         phi = np.empty(len(self))
         for forest in self.forests:
             parts = []
-            for snapshot, binnings in forest.outputs:
+            for snapshot, measurements in forest.outputs:
                 galaxies = snapshot.evolve(params)
-                parts += [binning.phi(galaxies, params) for binning in binnings]
+                parts += [measurement.phi(galaxies, params) for measurement in measurements]
             phi[forest.places] = np.concatenate(parts)
         return phi
 

@@ -3,8 +3,6 @@
 import numpy as np
 
 from emusam.cosmology import Cosmology
-from emusam.runtime.arrays import Floats
-from emusam.runtime.errors import InputError
 
 # The parameters that do not affect distances are WMAP7's, as in Benson (2014).
 CONCORDANCE = Cosmology(h0=70.0, omega_m=0.3, omega_b=0.0455, sigma_8=0.807, n_s=0.961, z_reion=10)
@@ -16,16 +14,6 @@ DEFAULT_EDGES = np.linspace(7.0, 12.5, 56)
 """Bins of 0.1 dex, in log10 Msun."""
 SDSS_SCATTER = 0.07
 """The random error of SDSS stellar masses in dex (Behroozi, Conroy & Wechsler 2010)."""
-PIVOT = 11.3
-"""In log10 Msun, where the systematic error in stellar mass is `mu` alone."""
-
-
-def check_bins(low: Floats, high: Floats, scatter: float) -> None:
-    """Refuse bins, in log10 Msun, or a scatter, in dex, that no survey could have."""
-    if not (len(low) and np.all(low < high) and np.all(abs(high) < 20)):
-        raise InputError("edges must be two or more rising values of log10(mass / Msun)")
-    if not 0 <= scatter <= 2:
-        raise InputError(f"scatter is {scatter}; give it in dex, from 0 to 2")
 
 
 def conversion(true: Cosmology, assumed: Cosmology, z: float) -> tuple[float, float]:

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from emusam.observables.measurement import Measurement
+from emusam.predictions.predictor import Predictor
+from emusam.predictions.profile import FLOOR
 from emusam.results.plots.style import plotted
-from emusam.results.predictions.measurement import Measurement
-from emusam.results.predictions.predictor import Predictor
-from emusam.results.predictions.profile import FLOOR
 from emusam.results.run import Run
 from emusam.results.summary import ONE_SIGMA, Table
 

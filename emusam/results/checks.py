@@ -1,91 +1,21 @@
-"""Posterior predictive checks (Benson 2014, sections 4.2 and 4.4)."""
+"""A run's checks against its own data and others, and their table."""
 
-import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from emusam.emulator import VectorEmulator
 from emusam.folder import EMULATOR
-from emusam.likelihood.forward import LOCAL_UNIVERSE
-from emusam.observations import MassFunction, dataset_names, load_dataset, read_mass_function
-from emusam.results.predictions.emulator import SHIPPED
-from emusam.results.predictions.measurement import Measurement
-from emusam.results.predictions.predictor import DRAWS, Predictor
+from emusam.observations import load_dataset, read_mass_function
+from emusam.predictions.checks import Check, check_predictions
+from emusam.predictions.emulator import SHIPPED
+from emusam.predictions.predictor import DRAWS
 from emusam.results.run import Run
 from emusam.results.summary import Table
-from emusam.runtime.arrays import Floats
-from emusam.runtime.errors import InputError
-
-logger = logging.getLogger(__name__)
 
 _MOST_FITTED_DRAWS = 10_000
-
-
-@dataclass(frozen=True, eq=False)
-class Statistic:
-    """A squared distance from the mean prediction: that of the data, and those of replicas."""
-
-    observed: float
-    replicas: Floats
-
-    @property
-    def p_value(self) -> float:
-        """The share of the replicas that lie at least as far out as the data."""
-        return float(np.mean(self.replicas >= self.observed))
-
-    def __str__(self) -> str:
-        least = max(1 / len(self.replicas), 0.001)
-        return f"{self.p_value:.3f}" if self.p_value >= least else f"< {least:.1g}"
-
-
-@dataclass(frozen=True, eq=False)
-class Check:
-    """A posterior's predictions against one data set.
-
-    Attributes:
-        data: The bins that were compared.
-        models: The predictions, by (draw, bin), per Mpc^3 per dex.
-        fitted: Whether the posterior was fitted to these data.
-        paper: The paper's statistic, in the replicas' variances. Fitted data are compared with
-            the models themselves, and other data with models perturbed by independent errors.
-        full: The statistic in the replicas' full covariance. The models are always perturbed,
-            with the correlations between bins.
-    """
-
-    data: MassFunction
-    models: Floats
-    fitted: bool
-    paper: Statistic
-    full: Statistic
-
-    @classmethod
-    def of(cls, data: MassFunction, models: Floats, fitted: bool = False, seed: int = 1) -> "Check":
-        """Compare `models` (draw, bin) with `data`, whose covariance perturbs them."""
-        if not (data.error > 0).all():
-            raise InputError(f"{data.name or 'the data'} need an error in every bin to be checked")
-        # In units of the errors, as the densities themselves span many decades.
-        observed = (data.phi - models.mean(axis=0)) / data.error
-        spread = (models - models.mean(axis=0)) / data.error
-        normal = np.random.default_rng([seed, 2]).standard_normal(models.shape)
-
-        replicas = spread if fitted else spread + normal
-        variance = np.maximum(replicas.var(axis=0), 1e-300)
-        paper = Statistic(np.sum(observed**2 / variance), np.sum(replicas**2 / variance, axis=1))
-
-        replicas = spread + normal @ np.linalg.cholesky(data.correlation).T
-        root = np.linalg.cholesky(spread.T @ spread / len(spread) + data.correlation)
-        distances = np.square(np.linalg.solve(root, np.vstack([observed, replicas]).T)).sum(axis=0)
-        return cls(data, models, fitted, paper, Statistic(float(distances[0]), distances[1:]))
-
-    @property
-    def offset(self) -> float:
-        """The median over bins of log10(median model / data)."""
-        seen = self.data.phi > 0
-        ratio = np.median(self.models, axis=0)[seen] / self.data.phi[seen]
-        return float(np.median(np.log10(np.maximum(ratio, 1e-30)))) if seen.any() else np.nan
 
 
 def check_fitted(run: Run, seed: int = 1) -> list[Check]:
@@ -104,40 +34,6 @@ def check_fitted(run: Run, seed: int = 1) -> list[Check]:
         part = slice(start, start := start + len(data))
         own = replace(data, covariance=covariance[part, part])
         checks.append(Check.of(own, vectors[:, part], True, seed))
-    return checks
-
-
-def check_predictions(
-    data: Sequence[MassFunction] | MassFunction | None = None,
-    run: str | Path | None = None,
-    *,
-    draws: int = DRAWS,
-    seed: int = 1,
-    exact: bool = False,
-) -> list[Check]:
-    """Check data that were not fitted: by default every bundled set that was not, by redshift.
-
-    Bins of masses that the forests cannot resolve are left out, and so is a set that has no others.
-    """
-    if draws < 20:
-        raise InputError(f"draws is {draws}; a p-value needs at least 20")
-    predictor = Predictor.load(run, draws, seed)
-    if data is None:
-        fitted = {entry.name for entry in Run.load(predictor.folder).config.data}
-        bundled = [load_dataset(name) for name in dataset_names() if name not in fitted]
-        data = sorted(bundled, key=lambda each: (each.quantity != "hi", each.z))
-    checks = []
-    for each in [data] if isinstance(data, MassFunction) else data:
-        measurement = Measurement.like(each)
-        if each.quantity == "hi" and each.z < LOCAL_UNIVERSE:
-            measurement = replace(measurement, z=0.0)
-        band = predictor.band(measurement, exact)
-        if not band.complete.any():
-            logger.warning("The forests resolve none of the masses of %s", each.name)
-        else:
-            checks.append(
-                Check.of(each.select(band.complete), band.phi[:, band.complete], seed=seed)
-            )
     return checks
 
 

@@ -9,7 +9,7 @@ from emusam.analysis import Analysis
 from emusam.config import Config, load_config
 from emusam.emulator import Validation
 from emusam.folder import CHECKPOINT, CONFIG, POSTERIOR, VALIDATION, RunFolder
-from emusam.results.predictions.emulator import SHIPPED
+from emusam.predictions.emulator import SHIPPED
 from emusam.runtime import files
 from emusam.runtime.errors import InputError
 

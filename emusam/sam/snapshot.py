@@ -1,48 +1,17 @@
 """The galaxies of one forest at one redshift."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from emusam.cosmology import Cosmology, halo_mass_function, halo_systematic
-from emusam.runtime.arrays import Bools, Floats, Ints
+from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
 from emusam.sam import solver
 from emusam.sam.accuracy import Accuracy
+from emusam.sam.galaxies import Galaxies
 from emusam.sam.laws import Params, Physics
-from emusam.sam.parameters import check_parameters
 from emusam.sam.rates import RateGrid
 from emusam.sam.schedule import Schedule
 from emusam.trees import Forest
-
-
-@dataclass(frozen=True, eq=False)
-class Galaxies:
-    """One entry for each branch. A galaxy that has merged away has a `count` of 0.
-
-    Attributes:
-        tree: The index of its tree.
-        is_central: Whether it is the central galaxy of its halo.
-        m_halo: Halo mass in Msun; for a satellite, that at infall.
-        m_star: Stellar mass in Msun.
-        m_ism: ISM mass in Msun.
-        m_hot: Hot gas mass in Msun.
-        count: How many galaxies of its tree it stands for.
-        tree_weight: For each tree, its number density per Mpc^3.
-        tree_order: The trees' indices, in order of root mass.
-        cosmology: The cosmology in which they grew.
-    """
-
-    tree: Ints
-    is_central: Bools
-    m_halo: Floats
-    m_star: Floats
-    m_ism: Floats
-    m_hot: Floats
-    count: Floats
-    tree_weight: Floats
-    tree_order: Ints
-    cosmology: Cosmology
 
 
 class Snapshot:
@@ -80,8 +49,8 @@ class Snapshot:
         self._ln_abundance = self._ln_abundance_in(self._weighted_in)
 
     def evolve(self, params: Params) -> Galaxies:
-        """The galaxies at these parameters."""
-        check_parameters(params, self._physics.parameters)
+        """The galaxies at these parameters, of which it ignores those that it does not need."""
+        self._physics.check(params)
         cosmology = self._cosmology or Cosmology.from_params(params)
         masses = solver.evolve(self.schedule, self._grid.tabulate(self._physics, params, cosmology))
         return Galaxies(

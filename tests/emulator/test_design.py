@@ -1,8 +1,7 @@
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 from scipy import stats
 
 from emusam.emulator import Design, Scaling, read_design, sobol_points

@@ -14,10 +14,10 @@ import emusam
 from emusam import Emulator, InputError
 from emusam.cli import main
 from emusam.jobs.predictions import train_predictions
-from emusam.results.predictions.emulator import SHIPPED
-from emusam.results.predictions.exact import ExactModel
-from emusam.results.predictions.predictor import Predictor
-from emusam.results.predictions.waves import prior_waves, run_waves
+from emusam.predictions.emulator import SHIPPED
+from emusam.predictions.exact import ExactModel
+from emusam.predictions.predictor import Predictor
+from emusam.predictions.waves import prior_waves, run_waves
 from emusam.runtime.workers import Workers
 
 

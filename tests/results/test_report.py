@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
+from emusam.predictions.emulator import SHIPPED
 from emusam.results import Run, plot_corner, plot_fit, write_report
 from emusam.results.plots.corner import most_constrained
-from emusam.results.predictions.emulator import SHIPPED
 from emusam.results.sections import posterior
 
 

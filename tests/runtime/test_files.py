@@ -6,8 +6,7 @@ import sys
 import h5py
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from emusam.runtime import files
 from emusam.runtime.errors import InputError

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from emusam import Forest, Model, load_dataset
+from emusam.likelihood.optimal_roots import optimal_root_density
 from emusam.runtime.errors import InputError
 from emusam.sam import Accuracy, Binning
-from emusam.sam.optimal_roots import optimal_root_density
 from emusam.trees import ForestSettings
 from emusam.trees.thinning import prune, thin
 from tests.sam.points import COSMOLOGY, MEDIANS

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from emusam.observables.measurement import OBSERVABLES, Measurement
 from emusam.observations import MassFunction, dataset_names, load_dataset
 from emusam.observations.conventions import CONCORDANCE, stellar_mass_scatter
+from emusam.predictions.band import QUANTILES, Band
+from emusam.predictions.predictor import Predictor
 from emusam.results.plots import style
-from emusam.results.predictions.band import QUANTILES, Band
-from emusam.results.predictions.measurement import Measurement
-from emusam.results.predictions.predictor import Predictor
 
 if TYPE_CHECKING:
     from matplotlib.artist import Artist
@@ -42,7 +42,7 @@ def plot_band(
     ax = style.axes(ax, SIZE)
     data = [data] if isinstance(data, MassFunction) else data
     _draw(ax, band, data)
-    mass_label = style.MASS_LABELS[band.measurement.quantity]
+    mass_label = band.measurement.observable.label
     ax.set(xlabel=mass_label, ylabel=style.DENSITY_LABEL)
     ax.legend(loc="lower left", fontsize=9, edgecolor="none", framealpha=1)
     return ax
@@ -69,7 +69,7 @@ def plot_predictions(
         panel.set(xlim=(7.05, 12.45), ylim=(3 * band.rarest, 2))
         handles, labels = panel.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    style.label_grid(panels, _COLUMNS, style.MASS_LABELS["stellar"], style.DENSITY_LABEL)
+    style.label_grid(panels, _COLUMNS, OBSERVABLES["stellar"].label, style.DENSITY_LABEL)
     frame.legend(
         list(entries.values()),
         list(entries),

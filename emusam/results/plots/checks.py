@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from emusam.results.checks import Check
+from emusam.predictions import Check
 from emusam.results.plots import style
 
 if TYPE_CHECKING:

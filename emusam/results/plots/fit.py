@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from emusam.observables.measurement import OBSERVABLES
 from emusam.results.plots import style
 from emusam.results.run import Run
 
@@ -44,5 +45,5 @@ def plot_fit(run: Run, index: int = 0, ax: "Axes | None" = None) -> "Axes":
     top.legend(frameon=False, loc="lower left")
     bottom.axhspan(-1, 1, color=style.GUIDE, alpha=0.2, linewidth=0, zorder=0)
     bottom.axhline(0, color=style.GUIDE, lw=0.8, zorder=0)
-    bottom.set(xlabel=style.MASS_LABELS[data.quantity], ylabel=r"residual / $\sigma_\mathrm{data}$")
+    bottom.set(xlabel=OBSERVABLES[data.quantity].label, ylabel=r"residual / $\sigma_\mathrm{data}$")
     return top

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from emusam.observables.measurement import OBSERVABLES
 from emusam.results.plots import style
 from emusam.results.projections import STEPS, Projections, perturbed_models
 from emusam.results.run import Run
@@ -82,4 +83,4 @@ def _draw(ax: "Axes", run: Run, index: int) -> str:
     ax.set(ylim=(-_LIMIT, _LIMIT), yticks=(-5, 0, 5))
     ax.locator_params(axis="x", nbins=4, steps=[1, 2, 5, 10])
     ax.margins(x=0.08)
-    return style.MASS_LABELS[data[0].quantity] if len(data) == 1 else "bin of the data vector"
+    return OBSERVABLES[data[0].quantity].label if len(data) == 1 else "bin of the data vector"

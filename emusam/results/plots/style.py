@@ -20,11 +20,6 @@ DATA = "#222222"
 GUIDE = "#999999"
 
 DENSITY_LABEL = r"$\phi$  [Mpc$^{-3}$ dex$^{-1}$]"
-MASS_LABELS = {
-    "stellar": r"$\log_{10}\,(M_\ast\,/\,\mathrm{M}_\odot)$",
-    "ism": r"$\log_{10}\,(M_\mathrm{ISM}\,/\,\mathrm{M}_\odot)$",
-    "hi": r"$\log_{10}\,(M_\mathrm{HI}\,/\,\mathrm{M}_\odot)$",
-}
 
 SYMBOLS = {
     "alpha_cool": r"\alpha_\mathrm{cool}",

@@ -4,8 +4,7 @@ from functools import partial
 
 from emusam.results import summary
 from emusam.results.plots.corner import corner_size, most_constrained, plot_corner
-from emusam.results.plots.fit import SIZE as FIT_SIZE
-from emusam.results.plots.fit import plot_fit
+from emusam.results.plots.fit import SIZE as FIT_SIZE, plot_fit
 from emusam.results.plots.traces import plot_traces, traces_size
 from emusam.results.run import Run
 from emusam.results.sections.section import Block, Notice, Plot, Section

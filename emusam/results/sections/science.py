@@ -4,15 +4,14 @@ from functools import partial
 
 from emusam.folder import ABLATIONS, POSTERIOR, PREDICTIONS
 from emusam.observations import load_dataset
+from emusam.predictions import check_predictions
+from emusam.predictions.predictor import Predictor, predict
 from emusam.results import ablations as ablation
-from emusam.results.checks import check_fitted, check_predictions, check_table
+from emusam.results.checks import check_fitted, check_table
 from emusam.results.plots import bands
-from emusam.results.plots.ablations import SIZE as ABLATIONS_SIZE
-from emusam.results.plots.ablations import plot_ablations
-from emusam.results.plots.checks import SIZE as CHECK_SIZE
-from emusam.results.plots.checks import plot_check
+from emusam.results.plots.ablations import SIZE as ABLATIONS_SIZE, plot_ablations
+from emusam.results.plots.checks import SIZE as CHECK_SIZE, plot_check
 from emusam.results.plots.projections import plot_projections, projections_size
-from emusam.results.predictions.predictor import Predictor, predict
 from emusam.results.projections import Projections
 from emusam.results.run import Run
 from emusam.results.sections.section import Block, Plot, Section

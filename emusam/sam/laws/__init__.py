@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from emusam.runtime.errors import InputError
 from emusam.sam.laws.cooling import CutOffCooling
-from emusam.sam.laws.law import Halo, Params, RateLaw
+from emusam.sam.laws.law import Halo, Params, RateLaw, check_values
 from emusam.sam.laws.star_formation import PowerLawStarFormation
 from emusam.sam.laws.wind import PowerLawWind
 
@@ -32,3 +33,9 @@ class Physics:
         laws = (self.cooling, self.star_formation, self.wind)
         names = [name for law in laws for name in law.parameters]
         return tuple(dict.fromkeys([*names, "f_df", "v_reion"]))
+
+    def check(self, params: Params) -> None:
+        """Refuse parameters that are missing, and values that have no meaning."""
+        check_values(params, self.parameters)
+        if params["f_df"] < 0:
+            raise InputError(f"f_df is {params['f_df']}; a merging time cannot be negative")

@@ -3,12 +3,13 @@
 import math
 import traceback
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
 from emusam.runtime.arrays import Floats
+from emusam.runtime.errors import InputError
 
 Params = Mapping[str, float]
 
@@ -53,6 +54,15 @@ class RateLaw(ABC):
         A limit given here is applied exactly. One built into `rate` is rounded off by the grid.
         """
         return math.inf
+
+
+def check_values(params: Params, required: Iterable[str]) -> None:
+    """Refuse values that are not finite, and `required` names that are missing."""
+    for name, value in params.items():
+        if not math.isfinite(value):
+            raise InputError(f"parameter {name} is {value}; give a finite number")
+    if missing := [name for name in required if name not in params]:
+        raise InputError(f"no value for {', '.join(missing)}; add each to the parameters")
 
 
 def describe_fault(error: BaseException, file: str) -> str:

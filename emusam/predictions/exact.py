@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -11,16 +11,15 @@ from scipy.special import ndtr
 
 from emusam.analysis import Analysis
 from emusam.cosmology import Cosmology, halo_mass_function
-from emusam.observations import MassFunction
-from emusam.results.predictions import profile
-from emusam.results.predictions.component import LN10, Estimate, is_complete
-from emusam.results.predictions.measurement import Measurement
+from emusam.observables import Model, Observable
+from emusam.observables.measurement import Measurement
+from emusam.predictions import profile
+from emusam.predictions.component import LN10, Estimate, is_complete
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
 from emusam.runtime.progress import Progress
 from emusam.runtime.workers import Workers
-from emusam.sam import Accuracy, Binning, Galaxies, Model, Params, Physics, Snapshot
-from emusam.sam.binning import hi_mass, hi_scatter
+from emusam.sam import Accuracy, Galaxies, Params, Physics, Snapshot
 from emusam.trees import ForestSettings
 
 _HIGHEST_Z = 20
@@ -33,26 +32,17 @@ class Epoch:
     """The model on one forest, at the redshift of its roots."""
 
     snapshot: Snapshot
-    fixed: Params
     lightest_root: float
     """In Msun."""
 
-    def evolve(self, params: Params) -> Galaxies:
-        """The galaxies, given the free parameters."""
-        return self.snapshot.evolve({**self.fixed, **params})
-
-    def measure(self, galaxies: Galaxies, params: Params, binning: Binning) -> MassFunction:
-        """Their mass function, with the forest's sampling noise as its covariance."""
-        return binning.mass_function(galaxies, {**self.fixed, **params})
-
-    def profile(self, galaxies: Galaxies, quantity: str) -> Floats:
-        """Their mass function as it is emulated."""
-        mass = galaxies.m_star if quantity == "stellar" else hi_mass(galaxies.m_ism)
+    def profile(self, galaxies: Galaxies, params: Params, observable: Observable) -> Floats:
+        """The galaxies' mass function as it is emulated."""
+        mass = observable.value(galaxies, params)
         weight = galaxies.count * galaxies.tree_weight[galaxies.tree]
         marginal = galaxies.m_halo < _MARGINAL * self.lightest_root
         counts = [profile.histogram(mass[part], weight[part]) for part in (weight > 0, marginal)]
-        if quantity == "hi":
-            counts = [each @ _hi_response() for each in counts]
+        if (response := _own_scatter(observable)) is not None:
+            counts = [each @ response for each in counts]
         return profile.make_profile(*counts)
 
 
@@ -92,7 +82,7 @@ class ExactModel:
         """Grow a forest rooted at redshift `z`, and prepare the model on it."""
         settings = self.forest_settings(z, size, stream)
         model = Model(settings.grow(z, self.cosmology), None, self.physics, self.accuracy)
-        return Epoch(model.snapshot(z), self.fixed, settings.mass_range[0])
+        return Epoch(model.snapshot(z), settings.mass_range[0])
 
     def estimate(
         self,
@@ -104,10 +94,8 @@ class ExactModel:
         if measurement.z > _HIGHEST_Z:
             raise InputError(f"z = {measurement.z:g} is too high; give one from 0 to {_HIGHEST_Z}")
         values = np.column_stack(list(points.values()))
-        tasks = [dict(zip(points, row, strict=True)) for row in values.tolist()]
-        if measurement.masses == "true":
-            tasks = [params | {"mu": 0.0, "kappa": 0.0} for params in tasks]
-        context = self.epoch(measurement.z), binning_for(measurement)
+        tasks = [{**self.fixed, **dict(zip(points, row, strict=True))} for row in values.tolist()]
+        context = self.epoch(measurement.z), measurement
         rows = []
         with Workers(context, workers) as pool, Progress("Exact runs", len(tasks)) as progress:
             for row in pool.each(_measure, tasks):
@@ -129,24 +117,21 @@ class ExactModel:
         return max(profile.FLOOR, float(np.log(10) * heaviest))
 
 
-def binning_for(measurement: Measurement) -> Binning:
-    """The same measurement, as the model makes it."""
-    m = measurement
-    return Binning(m.low, m.high, m.z, m.quantity, m.scatter, m.cosmology)
-
-
-def _measure(context: tuple[Epoch, Binning], params: Params) -> tuple[Floats, Floats, float]:
+def _measure(context: tuple[Epoch, Measurement], params: Params) -> tuple[Floats, Floats, float]:
     """One model's phi, its noise, and its least resolved log10 mass."""
-    epoch, binning = context
-    galaxies = epoch.evolve(params)
-    measured = epoch.measure(galaxies, params, binning)
-    return measured.phi, measured.error, epoch.profile(galaxies, binning.quantity)[profile.LIMIT]
+    epoch, measurement = context
+    galaxies = epoch.snapshot.evolve(params)
+    measured = measurement.mass_function(galaxies, params)
+    limit = epoch.profile(galaxies, params, measurement.observable)[profile.LIMIT]
+    return measured.phi, measured.error, limit
 
 
-@cache
-def _hi_response() -> Floats:
-    """The share of each cell's galaxies that the scatter in HI masses moves into each cell."""
+@lru_cache(maxsize=4)
+def _own_scatter(observable: Observable) -> Floats | None:
+    """The share of each cell's galaxies that an observable's scatter moves into each cell."""
     centres = (profile.CELLS[1:] + profile.CELLS[:-1])[:, None] / 2
-    response = np.diff(ndtr((profile.CELLS - centres) / hi_scatter(centres)), axis=1)
-    response[0] = 0  # The first cell holds the galaxies that have no gas.
+    if not (scatter := observable.scatter(centres)).any():
+        return None
+    response = np.diff(ndtr((profile.CELLS - centres) / scatter), axis=1)
+    response[0] = 0  # The first cell holds the galaxies that have none.
     return response

@@ -7,8 +7,8 @@ import pytest
 from scipy.stats import ks_2samp
 
 from emusam import Model
+from emusam.observables.noise import sampling_covariance
 from emusam.sam import Accuracy, Binning
-from emusam.sam.noise import sampling_covariance
 from emusam.trees import ForestSettings
 from tests.sam.points import COSMOLOGY, MEDIANS
 

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from emusam.emulator import Scaling
 from emusam.emulator.record import Arrays
+from emusam.observables.measurement import Measurement
+from emusam.observables.systematics import SYSTEMATICS
 from emusam.observations import MassFunction
+from emusam.predictions.component import LN10, Component, Estimate
 from emusam.priors import Normal, ParameterSpace
-from emusam.results.predictions.component import LN10, Component, Estimate
-from emusam.results.predictions.measurement import Measurement
 from emusam.runtime import files
 from emusam.runtime.arrays import Bools, Floats
 from emusam.runtime.errors import InputError, suggest
@@ -23,7 +24,6 @@ FILE = "predictions.h5"
 SHIPPED = Path(__file__).parent / "shipped"
 """The run that comes with the package: the `resolved` preset's."""
 
-APPLIED_EXACTLY = ("mu", "kappa")
 _REACH = 5.0  # Standard deviations, beyond which a normal prior was not trained on.
 
 Points = Mapping[str, ArrayLike] | Sequence[Mapping[str, float]]
@@ -59,9 +59,7 @@ class MassFunctions:
     def __getitem__(self, row: int) -> MassFunction:
         m, phi = self.measurement, np.where(self.resolved[row], self.estimate.phi[row], np.nan)
         covariance = LN10**2 * np.outer(phi, phi) * self.estimate.covariance(row, m)
-        return MassFunction(
-            m.low, m.high, phi, covariance, m.z, m.quantity, "emulator", scatter=m.scatter
-        )
+        return m.result(phi, covariance, "emulator")
 
     def __repr__(self) -> str:
         return f"<MassFunctions of {len(self)} models at z={self.measurement.z:g}>"
@@ -126,6 +124,8 @@ class Emulator:
         z, quantity = measurement.z, measurement.quantity
         if z > self.z_max:
             raise InputError(f"z = {z:g} is outside the emulator's range, 0 to {self.z_max:g}")
+        if quantity not in self.components:
+            raise InputError(f"{quantity!r} is not emulated; {suggest(quantity, self.components)}")
         if quantity == "hi" and z != 0:
             raise InputError(f"the HI mass function is emulated at z = 0 only, not at z = {z:g}")
         values = np.column_stack([points[name] for name in self.space.names])
@@ -210,6 +210,6 @@ _PLAIN_FIELDS = ("fixed", "nuisance", "z_max", "rarest", "validation")
 
 def surrogate_inputs(space: ParameterSpace, points: Floats, z: float) -> Floats:
     """The scaled parameters that the true masses depend on, and a scaled ln(1 + z)."""
-    emulated = [name not in APPLIED_EXACTLY for name in space.names]
+    emulated = [name not in SYSTEMATICS for name in space.names]
     epoch = np.full(len(points), 2 * np.log1p(z))
     return np.column_stack([Scaling.of(space).scale(points)[:, emulated], epoch])

@@ -2,20 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from emusam.emulator import Surrogate
 from emusam.emulator.record import Record
-from emusam.results.predictions import profile
-from emusam.results.predictions.measurement import Measurement
+from emusam.observables.measurement import Measurement
+from emusam.predictions import profile
 from emusam.runtime.arrays import Bools, Floats
 
 LN10 = float(np.log(10))
 LARGEST_ERROR = 1.0
 """In dex."""
 
+_REACH = 5.0  # Standard deviations beyond which a galaxy does not touch a bin.
+_FINEST, _COARSEST = 0.02, 0.06  # dex: the spacing of the integral over mass.
 _CHUNK = 256  # Models at a time, so that the work stays in the processor's cache.
 _SMOOTH = 0.5  # dex: the range of mass over which the emulator's errors are taken to be alike.
 
@@ -71,6 +74,17 @@ def correlations(measurement: Measurement) -> tuple[Floats, Floats]:
 def _square_root(matrix: Floats) -> Floats:
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.sqrt(values.clip(0))) @ vectors.T
+
+
+@lru_cache(maxsize=1)
+def _response(m: Measurement) -> tuple[Floats, Floats]:
+    """A grid of log10 mass, and the matrix that scatters and bins a phi given on that grid."""
+    step = float(np.clip(0.8 * m.scatter, _FINEST, _COARSEST))
+    scatter = max(m.scatter, 0.6 * step)  # The least that the grid can carry.
+    reach = _REACH * scatter
+    grid = step * np.arange((m.low[0] - reach) // step, (m.high[-1] + reach) // step + 2)
+    share, touched = m.shares(grid, scatter, _REACH)
+    return grid, (share * touched * step / (m.high - m.low)).astype(np.float32)
 
 
 def is_complete(limit: Floats, measurement: Measurement, a: Floats, b: Floats) -> Bools:
@@ -137,8 +151,7 @@ class Component(Record):
         sigma *= sigma[:, [profile.ANCHOR]] ** (power - 1)
         if self.remoteness is not None:
             sigma *= self.remoteness.distance(inputs)[:, None] ** self.remoteness.power
-        grid, response = measurement.response
-        response = response.astype(np.float32)
+        grid, response = _response(measurement)
         offsets = (grid - a[:, None]) / b[:, None] - mean[:, [profile.ANCHOR]]
         nodes = profile.central_values(mean[:, profile.NODES])
         tables = nodes, sigma[:, profile.NODES], np.broadcast_to(noise, nodes.shape)

@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emusam.observables.measurement import Measurement
 from emusam.observations.conventions import stellar_mass_scatter
-from emusam.results.predictions.band import Band
-from emusam.results.predictions.emulator import SHIPPED, Emulator
-from emusam.results.predictions.measurement import Measurement
+from emusam.predictions.band import Band
+from emusam.predictions.emulator import SHIPPED, Emulator
 from emusam.runtime import files
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
 
 if TYPE_CHECKING:
-    from emusam.results.predictions.exact import ExactModel
+    from emusam.predictions.exact import ExactModel
 
 logger = logging.getLogger(__name__)
 
@@ -97,10 +97,10 @@ class Predictor:
     @cached_property
     def model(self) -> "ExactModel":
         """The run's real model."""
-        from emusam.results.predictions.exact import ExactModel
-        from emusam.results.run import Run
+        from emusam.analysis import Analysis
+        from emusam.predictions.exact import ExactModel
 
-        return ExactModel.of(Run.load(self.folder).analysis)
+        return ExactModel.of(Analysis.from_config(self.folder / "config.toml"))
 
     def band(
         self, measurement: Measurement, exact: bool = False, workers: int | Executor | None = 1

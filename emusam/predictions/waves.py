@@ -11,9 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from emusam.emulator import sobol_points
+from emusam.observables.measurement import Measurement
+from emusam.predictions.exact import ExactModel
 from emusam.priors import ParameterSpace
-from emusam.results.predictions.exact import ExactModel, binning_for
-from emusam.results.predictions.measurement import Measurement
 from emusam.runtime import files
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError, StorageError
@@ -164,13 +164,13 @@ def _recipe(model: ExactModel, wave: Wave, laws: object) -> dict[str, object]:
 def _run_wave(model: ExactModel, task: tuple[tuple[str, ...], Wave]) -> dict[str, Floats]:
     names, wave = task
     epoch = model.epoch(*wave.forest)
-    binnings = {q: binning_for(Measurement.of(wave.z, quantity=q)) for q in wave.quantities}
+    measurements = {q: Measurement.of(wave.z, quantity=q) for q in wave.quantities}
     outcome: dict[str, Floats] = {}
     failures = []
     for row, point in enumerate(wave.points):
-        params = dict(zip(names, point.tolist(), strict=True))
+        params = {**model.fixed, **dict(zip(names, point.tolist(), strict=True))}
         try:
-            galaxies = epoch.evolve(params)
+            galaxies = epoch.snapshot.evolve(params)
             if not np.isfinite(galaxies.m_star + galaxies.m_ism).all():
                 raise ArithmeticError("a galaxy's mass was not finite")
         except (MemoryError, StorageError):
@@ -178,10 +178,10 @@ def _run_wave(model: ExactModel, task: tuple[tuple[str, ...], Wave]) -> dict[str
         except Exception as error:  # A user's law may fail in a corner of its prior.
             failures.append(f"{type(error).__name__}: {error}")
             continue
-        for quantity, binning in binnings.items():
-            found = {"profile": epoch.profile(galaxies, quantity)}
+        for quantity, measurement in measurements.items():
+            found = {"profile": epoch.profile(galaxies, params, measurement.observable)}
             if not wave.is_training:
-                measured = epoch.measure(galaxies, params, binning)
+                measured = measurement.mass_function(galaxies, params)
                 found |= {"phi": measured.phi, "noise": measured.error}
             for name, values in found.items():
                 if (key := f"{quantity}/{name}") not in outcome:

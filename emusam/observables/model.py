@@ -5,22 +5,20 @@ from __future__ import annotations
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from emusam.cosmology import Cosmology
+from emusam.observables.measurement import Measurement
+from emusam.observables.systematics import check_names
 from emusam.observations import MassFunction
-from emusam.observations.conventions import DEFAULT_EDGES, SDSS_SCATTER
-from emusam.sam.accuracy import Accuracy
-from emusam.sam.binning import Binning
-from emusam.sam.laws import Params, Physics
-from emusam.sam.snapshot import Snapshot
+from emusam.sam import Accuracy, Galaxies, Params, Physics, Snapshot
 from emusam.trees import Forest
 
 if TYPE_CHECKING:
     from astropy.table import Table
 
 _KEPT_SNAPSHOTS = 4
+_measurement = lru_cache(maxsize=16)(Measurement.of)  # Its table of shares costs as much as a call.
 
 
 class Model:
@@ -70,7 +68,7 @@ class Model:
         """
         from astropy.table import Table
 
-        found = self.snapshot(z).evolve(params)
+        found = self._evolve(params, z)
         labels = self._forest.tree_id
         masses = {name: getattr(found, name) for name in ("m_halo", "m_star", "m_ism", "m_hot")}
         table = Table(
@@ -103,19 +101,13 @@ class Model:
             edges: The bins' edges in log10 Msun; by default, every 0.1 dex from 7 to 12.5.
             quantity: "stellar", "ism" or "hi".
             scatter: The masses' random error in dex: by default 0.07 for stars, and otherwise 0.
-                HI masses always carry the scatter of `binning.hi_scatter` as well.
+                HI masses always carry ALFALFA's scatter as well.
             population: "all", "centrals" or "satellites".
         """
-        if scatter is None:
-            scatter = SDSS_SCATTER if quantity == "stellar" else 0.0
-        limits = np.ravel(np.asarray(DEFAULT_EDGES if edges is None else edges, dtype=float))
-        binning = _binning(tuple(limits.tolist()), z, quantity, scatter, population)
-        return binning.mass_function(self.snapshot(z).evolve(params), params)
+        m = Measurement.of(z, edges, quantity, scatter, population=population)
+        m = _measurement(m.z, (*m.low, m.high[-1]), quantity, m.scatter, "observed", population)
+        return m.mass_function(self._evolve(params, m.z), params)
 
-
-@lru_cache(maxsize=16)
-def _binning(
-    edges: tuple[float, ...], z: float, quantity: str, scatter: float, population: str
-) -> Binning:
-    low, high = np.array(edges[:-1]), np.array(edges[1:])
-    return Binning(low, high, z, quantity, scatter, population=population)
+    def _evolve(self, params: Params, z: float) -> Galaxies:
+        check_names(params, self._physics.parameters)
+        return self.snapshot(z).evolve(params)

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from emusam.observables import Measurement
+from emusam.observables.model import Model
 from emusam.observations import MassFunction
-from emusam.sam.binning import Binning
 from emusam.sam.laws import Params
-from emusam.sam.model import Model
 
 _POINTS = 23
 # Of the peak density, or of the peak work if that is less. Other parameters make galaxies in halos
@@ -36,10 +36,10 @@ def optimal_root_density(
     for each in data:
         # What counts is a bin's error when the others are known.
         tolerance = each.error / np.sqrt(np.diag(np.linalg.inv(each.correlation)))
-        binning = Binning.like(each)
-        snapshot = pilot.snapshot(binning.z)
+        measurement = Measurement.like(each)
+        snapshot = pilot.snapshot(measurement.z)
         galaxies = snapshot.evolve(params)
-        differences = np.diff(binning.by_tree(galaxies, params), axis=0) / tolerance
+        differences = np.diff(measurement.by_tree(galaxies, params), axis=0) / tolerance
         variance += galaxies.tree_weight[1:] * galaxies.tree_weight[:-1] * (differences**2).sum(1)
         # Steps, unlike seconds, are the same on every machine, and so is the forest.
         work += snapshot.schedule.steps_by_tree(trees)

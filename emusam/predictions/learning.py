@@ -11,16 +11,17 @@ from emusam.emulator import EmulatorSettings, Surrogate, fit_surrogate, learn_de
 from emusam.emulator.derived import Derive
 from emusam.emulator.pursuit import Pursuit
 from emusam.emulator.surrogate import ONE_SIGMA
+from emusam.observables.measurement import Measurement
+from emusam.observables.systematics import NUISANCE, SYSTEMATICS
+from emusam.predictions import profile
+from emusam.predictions.component import LN10, Component, Estimate, Remoteness
+from emusam.predictions.emulator import Emulator, surrogate_inputs
+from emusam.predictions.exact import ExactModel
+from emusam.predictions.waves import Z_MAX, Outcome, Wave
 from emusam.priors import ParameterSpace
-from emusam.results.predictions import profile
-from emusam.results.predictions.component import LN10, Component, Estimate, Remoteness
-from emusam.results.predictions.emulator import APPLIED_EXACTLY, Emulator, surrogate_inputs
-from emusam.results.predictions.exact import ExactModel
-from emusam.results.predictions.measurement import QUANTITIES, Measurement
-from emusam.results.predictions.waves import Z_MAX, Outcome, Wave
 from emusam.runtime.arrays import Bools, Floats
-from emusam.sam import NUISANCE
 
+QUANTITIES = ("stellar", "hi")
 JUDGED_ABOVE = 1e-6
 """Errors are judged where the exact phi, per Mpc^3 per dex, is above this."""
 
@@ -43,7 +44,7 @@ def learn(
     derived = None if derive is None else learn_derived(space, derive, seed, steps)
     if derived is not None:
         # The surrogate has no input for what is applied exactly, and one more for the redshift.
-        emulated = np.eye(len(space))[[name not in APPLIED_EXACTLY for name in space.names]]
+        emulated = np.eye(len(space))[[name not in SYSTEMATICS for name in space.names]]
         derived = derived.on_inputs(np.vstack([emulated, np.zeros(len(space))]))
     components = {each: learn_component(empty, runs, each, seed, derived) for each in QUANTITIES}
     return validated(replace(empty, components=components), runs)

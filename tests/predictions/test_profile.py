@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from emusam import Cosmology
-from emusam.results.predictions import profile
-from emusam.results.predictions.component import Component
-from emusam.results.predictions.exact import Epoch, binning_for
-from emusam.results.predictions.measurement import Measurement
+from emusam.observables.measurement import Measurement
+from emusam.predictions import profile
+from emusam.predictions.component import Component
+from emusam.predictions.exact import Epoch
 from emusam.sam import Galaxies
 
 PARAMS = {"mu": 0.3, "kappa": -0.15, "c1": 1.5}
@@ -36,7 +36,7 @@ def schechter_galaxies():
 
 
 def estimate(measurement, params, lightest_root=1e7, count=1):
-    row = Epoch(None, {}, lightest_root).profile(schechter_galaxies(), measurement.quantity)
+    row = Epoch(None, lightest_root).profile(schechter_galaxies(), {}, measurement.observable)
     noise = np.full((1, len(profile.OFFSETS)), 0.01)
     component = Component(Perfect(row), np.zeros(1), noise, np.ones(3))
     points = {name: np.full(count, value) for name, value in params.items()}
@@ -54,7 +54,7 @@ def estimate(measurement, params, lightest_root=1e7, count=1):
     ],
 )
 def test_a_profile_is_measured_as_the_model_measures_its_galaxies(measurement):
-    exact = binning_for(measurement).phi(schechter_galaxies(), PARAMS)
+    exact = measurement.phi(schechter_galaxies(), PARAMS)
     judged = exact > 1e-6
 
     def worst(params):

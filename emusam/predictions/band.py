@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emusam.results.predictions.measurement import Measurement
+from emusam.observables.measurement import Measurement
 from emusam.runtime import files
 from emusam.runtime.arrays import Bools, Floats
 from emusam.runtime.errors import InputError

@@ -1,0 +1,24 @@
+from emusam.analysis import Analysis as Analysis
+from emusam.config import load_config as load_config
+from emusam.cosmology import Cosmology as Cosmology
+from emusam.jobs import (
+    run_ablations as run_ablations,
+    run_inference as run_inference,
+    run_training as run_training,
+    train_predictions as train_predictions,
+)
+from emusam.observables import Model as Model, Observable as Observable
+from emusam.observations import (
+    MassFunction as MassFunction,
+    load_dataset as load_dataset,
+    read_mass_function as read_mass_function,
+)
+from emusam.predictions import Emulator as Emulator, predict as predict
+from emusam.priors import LogUniform as LogUniform, Normal as Normal, Uniform as Uniform
+from emusam.results import Run as Run
+from emusam.runtime.errors import InputError as InputError
+from emusam.sam import Accuracy as Accuracy, Halo as Halo, Physics as Physics, RateLaw as RateLaw
+from emusam.sampling import calibrate as calibrate
+from emusam.trees import Forest as Forest
+
+__version__: str

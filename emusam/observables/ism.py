@@ -1,0 +1,14 @@
+"""The mass of the interstellar medium."""
+
+from emusam.observables.observable import Observable
+from emusam.runtime.arrays import Floats
+from emusam.sam import Galaxies, Params
+
+
+class IsmMass(Observable):
+    """All the cold gas, in Msun."""
+
+    label = r"$\log_{10}\,(M_\mathrm{ISM}\,/\,\mathrm{M}_\odot)$"
+
+    def value(self, galaxies: Galaxies, params: Params) -> Floats:
+        return galaxies.m_ism
