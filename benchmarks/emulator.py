@@ -45,8 +45,8 @@ def plain_process(emulator: VectorEmulator, runs: Design) -> Callable[[Floats], 
 
 def targets_of(emulator: VectorEmulator, runs: Design) -> Floats:
     comparison = emulator.comparison
-    excess = comparison.excess(runs.vectors, runs.log_l, emulator.offset)
-    return np.column_stack([comparison.compress(runs.vectors), excess])
+    remainder = comparison.remainder(runs.vectors, runs.log_l, emulator.offset)
+    return np.column_stack([comparison.compress(runs.vectors), remainder])
 
 
 def main() -> None:
@@ -61,7 +61,7 @@ def main() -> None:
     settings = analysis.config.emulator
     settings = replace(settings, steps=2 * settings.steps)  # As in a run's last fit.
     fit = partial(VectorEmulator.fit, state.space, frozen.comparison, runs, settings, 1, focus=runs)
-    plain, fresh = fit(), fit(derive=analysis.probes)
+    plain, fresh = fit(), fit(derive=analysis.derived_rates)
     contenders = [
         ("scikit-learn GP", len(runs), plain, plain_process(plain, runs)),
         ("projection pursuit", len(runs), plain, plain.surrogate.pursuit),

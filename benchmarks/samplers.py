@@ -24,12 +24,12 @@ from emusam.folder import CHECKPOINT, CONFIG
 from emusam.runtime.arrays import Floats
 from emusam.runtime.workers import Workers
 from emusam.sampling import Problem
+from emusam.sampling.context import Context
+from emusam.sampling.delayed_acceptance import DelayedAcceptance
 from emusam.sampling.diagnostics import Mixing
-from emusam.sampling.guide import Guide
-from emusam.sampling.guided import GuidedSampler
 from emusam.sampling.moves.evolution import Density, evolve
-from emusam.sampling.run import Run
 from emusam.sampling.state import Chains, State
+from emusam.sampling.surrogate import SurrogatePosterior
 
 WALKERS = 100
 STORED_DRAWS = 2000
@@ -121,7 +121,7 @@ def report(name: str, draws: Floats, calls: int, seconds: float) -> None:
 def run_default(problem: Problem, state: State) -> None:
     """The run's own kept draws, priced by timing some more of its rounds."""
     draws, calls = Chains.stack(state.history).positions, state.stage.exact_calls
-    sampler = GuidedSampler(Run(problem, Workers(problem), EmulatorSettings(), state))
+    sampler = DelayedAcceptance(Context(problem, Workers(problem), EmulatorSettings(), state))
     sampler.step()  # Compiles.
     started = time.process_time()
     for _ in range(TIMED_ROUNDS):
@@ -177,7 +177,9 @@ def main() -> None:
     if "default" in args.only:
         run_default(problem, state)
     for name in [name for name in chains if name in args.only]:
-        density = Counted(exact if args.exact else Guide(state.emulator, 1.0).potential)
+        density = Counted(
+            exact if args.exact else SurrogatePosterior(state.emulator, 1.0).potential
+        )
         drawn = ensemble_draws(chains[name](density, start, scaling), density, args.calls)
         report(name, drawn, density.calls, density.calls * price)
     if "nautilus" in args.only:

@@ -20,15 +20,16 @@ from emusam.likelihood.search import BestFit, find_best_fit
 from emusam.observables import Model
 from emusam.observables.systematics import check_names
 from emusam.observations import MassFunction
+from emusam.observations.mass_function import places
 from emusam.priors import ParameterSpace
 from emusam.runtime import files
 from emusam.runtime.errors import InputError
 from emusam.sam import Params
+from emusam.sam.derived import DerivedRates
 from emusam.sam.laws.law import check_values
-from emusam.sam.probes import RateProbes
 from emusam.sampling import Evaluation, Problem
 from emusam.trees import Forest, ForestSettings
-from emusam.trees.forest import FORMAT_VERSION
+from emusam.trees.nodes import FORMAT_VERSION
 
 logger = logging.getLogger(__name__)
 
@@ -82,10 +83,9 @@ class Analysis:
     def mass_functions(self, params: Params) -> tuple[MassFunction, ...]:
         """The model as it is compared with each data set, with the forest's noise as covariance."""
         phi, noise = self.likelihood.predict(self.complete(params))
-        ends = np.cumsum([0, *map(len, self.data)])
         return tuple(
             replace(data, phi=phi[part], covariance=noise[part, part], reference="", notes=())
-            for data, part in zip(self.data, map(slice, ends, ends[1:]), strict=False)
+            for data, part in zip(self.data, places(self.data), strict=True)
         )
 
     def best_fit(self, start: Params | None = None) -> BestFit:
@@ -98,13 +98,18 @@ class Analysis:
         likelihood = self.likelihood
         typical = likelihood.compare(self.reference).covariance
         simulate = _Simulator(likelihood, self.config.fixed)
-        return Problem(self.space, simulate, likelihood.observed, typical, self.probes)
+        return Problem(self.space, simulate, likelihood.observed, typical, self.derived_rates)
 
     @cached_property
-    def probes(self) -> RateProbes:
+    def derived_rates(self) -> DerivedRates:
         """The derived parameters that emulators take as further inputs."""
         physics = self.config.model.physics(self.config.folder)
-        return RateProbes.of(physics, self.cosmology, self.config.fixed)
+        return DerivedRates.of(physics, self.cosmology, self.config.fixed)
+
+    @property
+    def probes(self) -> DerivedRates:
+        """The other released name of `derived_rates`."""
+        return self.derived_rates
 
     @cached_property
     def likelihood(self) -> Likelihood:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from importlib import import_module
 
 from emusam.commands import COMMANDS, Parser, Status
-from emusam.runtime.errors import InputError, StorageError, WorkerError, suggest
+from emusam.runtime.errors import InputError, Stopped, StorageError, WorkerError, suggest
 from emusam.runtime.version import VERSION
 
 
@@ -28,6 +28,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail(f"error: {error}", Status.BAD_INPUT)
     except (StorageError, WorkerError) as error:
         return _fail(f"error: {error}", Status.FAULT)
+    except Stopped:
+        again = "Add --resume" if getattr(options, "resume", None) is False else "Repeat this"
+        print(f"Stopped, with the work so far saved. {again} to carry on.")
+        return int(Status.STOPPED)
     except KeyboardInterrupt:
         return _fail("interrupted; what was saved is intact", Status.STOPPED)
 

@@ -4,18 +4,12 @@ import argparse
 from pathlib import Path
 
 from emusam.commands import Status
-from emusam.commands.options import add_workers, open_workers
+from emusam.commands.options import add_overrides, add_workers, open_workers
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", type=Path, metavar="DIR", help="a run folder with a posterior")
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="override a sampler or emulator setting, as in sampler.ess=1000; may be repeated",
-    )
+    add_overrides(parser)
     parser.add_argument("--force", action="store_true", help="discard any earlier ablations")
     add_workers(parser)
 
@@ -26,12 +20,7 @@ def run(options: argparse.Namespace) -> Status:
             return Status.DONE
 
         from emusam.jobs.ablations import run_ablations
-        from emusam.sampling import Stopped
 
-        try:
-            found = run_ablations(options.folder, options.set, workers=workers, force=options.force)
-        except Stopped:
-            print("Stopped, with the work so far saved. Repeat the command to carry on.")
-            return Status.STOPPED
+        found = run_ablations(options.folder, options.set, workers=workers, force=options.force)
     print(found)
     return Status.DONE if all(stage.converged for stage in found.stages) else Status.STOPPED

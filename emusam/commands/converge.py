@@ -22,7 +22,8 @@ def run(options: argparse.Namespace) -> Status:
     from matplotlib.figure import Figure
 
     from emusam.analysis import Analysis
-    from emusam.likelihood.convergence import HEADER, check_convergence
+    from emusam.jobs.convergence import check_convergence
+    from emusam.results.convergence import HEADER
     from emusam.results.plots.convergence import plot_convergence
 
     analysis = Analysis(config)

@@ -7,7 +7,6 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from emusam.commands import Status
 from emusam.runtime.executors import available_cores, dask_executor, mpi_executor
 
 if TYPE_CHECKING:
@@ -18,14 +17,14 @@ if TYPE_CHECKING:
 def add_config(parser: argparse.ArgumentParser) -> None:
     """Add CONFIG, --set and --seed."""
     parser.add_argument("config", metavar="CONFIG", help="a TOML file, or a preset such as quick")
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="override a setting, as in sampler.ess=1000; may be repeated",
-    )
+    add_overrides(parser)
     parser.add_argument("--seed", type=int, metavar="N", help="seed of the design and the sampler")
+
+
+def add_overrides(parser: argparse.ArgumentParser) -> None:
+    """Add --set."""
+    advice = "override a setting, as in sampler.ess=1000; may be repeated"
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help=advice)
 
 
 def read_config(options: argparse.Namespace) -> "Config":
@@ -50,8 +49,10 @@ def read_point(options: argparse.Namespace) -> dict[str, float] | None:
     return None if options.at is None else Run.load(options.at).posterior.best_params
 
 
-def add_folder(parser: argparse.ArgumentParser) -> None:
-    """Add --out, --resume, --force, --save-every, --time-limit and --dry-run."""
+def add_job(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that train and infer share."""
+    add_config(parser)
+    add_workers(parser)
     parser.add_argument("--out", type=Path, metavar="DIR", help="run folder (default: runs/NAME)")
     existing = parser.add_mutually_exclusive_group()
     existing.add_argument("--resume", action="store_true", help="carry on with any run in DIR")
@@ -68,7 +69,7 @@ def add_folder(parser: argparse.ArgumentParser) -> None:
 
 
 def job_options(options: argparse.Namespace, workers: int | Executor) -> "JobOptions":
-    """The keywords of a job, from the flags of `add_folder`."""
+    """The keywords of a job, from the flags of `add_job`."""
     return {
         "workers": workers,
         "resume": options.resume,
@@ -76,12 +77,6 @@ def job_options(options: argparse.Namespace, workers: int | Executor) -> "JobOpt
         "save_every": options.save_every,
         "time_limit": options.time_limit,
     }
-
-
-def report_stop(out: Path) -> Status:
-    """Tell the user how to go on after a stop signal."""
-    print(f"Stopped, with the work so far saved in {out}. Add --resume to carry on.")
-    return Status.STOPPED
 
 
 def out_folder(options: argparse.Namespace) -> Path:

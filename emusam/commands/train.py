@@ -6,23 +6,18 @@ from pathlib import Path
 
 from emusam.commands import Status
 from emusam.commands.options import (
-    add_config,
-    add_folder,
-    add_workers,
+    add_job,
     job_options,
     open_workers,
     out_folder,
     positive,
     read_config,
-    report_stop,
 )
 from emusam.runtime.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_config(parser)
-    add_folder(parser)
-    add_workers(parser)
+    add_job(parser)
     kind = parser.add_mutually_exclusive_group()
     kind.add_argument(
         "--design", type=Path, metavar="FILE", help="train on runs made elsewhere (HDF5 or CSV)"
@@ -46,16 +41,12 @@ def run(options: argparse.Namespace) -> Status:
         config, out = read_config(options), out_folder(options)
 
         from emusam.jobs import rehearse_training, run_training
-        from emusam.sampling import Stopped
 
         flags = job_options(options, workers)
         if options.dry_run:
             print(rehearse_training(config, out, design=options.design, **flags))
             return Status.DONE
-        try:
-            print(run_training(config, out, design=options.design, **flags))
-        except Stopped:
-            return report_stop(out)
+        print(run_training(config, out, design=options.design, **flags))
     print(f"The design and the emulator are in {out}.")
     return Status.DONE
 
@@ -65,22 +56,18 @@ def _train_predictions(options: argparse.Namespace, workers: int | Executor) -> 
 
     from emusam.jobs.predictions import rehearse_predictions, train_predictions
     from emusam.results.summary import accuracy_table
-    from emusam.sampling import Stopped
 
     if options.dry_run:
         print(rehearse_predictions(out, config, runs=options.runs))
         return Status.DONE
-    try:
-        made = train_predictions(
-            out,
-            config,
-            runs=options.runs,
-            workers=workers,
-            force=options.force,
-            time_limit=options.time_limit,
-        )
-    except Stopped:
-        return report_stop(out)
+    made = train_predictions(
+        out,
+        config,
+        runs=options.runs,
+        workers=workers,
+        force=options.force,
+        time_limit=options.time_limit,
+    )
     print(accuracy_table(made.validation))
     print(f"The emulator across redshift is {out / 'predictions.h5'}.")
     return Status.DONE

@@ -10,14 +10,14 @@ from emusam.runtime.arrays import Floats
 
 KNEE = 10.0
 """Residuals are linear within this many standard deviations of the data, then logarithmic."""
-MOST_EXCESS = 20.0
+LARGEST_REMAINDER = 20.0
 
 
 @dataclass(frozen=True, eq=False)
 class Comparison(Record):
     """Data with a fixed covariance, and the softened likelihood that guides a sampler.
 
-    An emulator's targets are the compressed residuals, and last the *excess*: what the exact
+    An emulator's targets are the compressed residuals, and last the *remainder*: what the exact
     ln L adds to a Gaussian in them, such as the effect of a covariance that varies.
     """
 
@@ -36,7 +36,7 @@ class Comparison(Record):
         return np.ascontiguousarray(np.linalg.inv(np.linalg.cholesky(correlation)).T)
 
     def target_whitening(self, temperature: float = 1.0) -> Floats:
-        """`whitening`, with a last row and column for the excess, which matters less when hot."""
+        """`whitening`, with a last row and column for the remainder, which counts less if hot."""
         matrix = np.eye(len(self.observed) + 1) / np.sqrt(temperature)
         matrix[:-1, :-1] = self.whitening
         return matrix
@@ -53,12 +53,14 @@ class Comparison(Record):
         """The chi-squared of the compressed residuals."""
         return ((self.compress(vectors) @ self.whitening) ** 2).sum(axis=-1)
 
-    def excess(self, vectors: Floats, log_l: Floats, offset: float) -> Floats:
-        """The excess about `offset`, held smoothly within `MOST_EXCESS`; 0 where ln L is NaN."""
-        excess = log_l + 0.5 * self.chi_squared(vectors) - offset
-        return np.nan_to_num(MOST_EXCESS * np.tanh(excess / MOST_EXCESS))
+    def remainder(self, vectors: Floats, log_l: Floats, offset: float) -> Floats:
+        """The remainder about `offset`, held smoothly within a limit; 0 where ln L is NaN."""
+        remainder = log_l + 0.5 * self.chi_squared(vectors) - offset
+        return np.nan_to_num(LARGEST_REMAINDER * np.tanh(remainder / LARGEST_REMAINDER))
+
+    excess = remainder  # Its other released name.
 
     def softened(self, vectors: Floats, log_l: Floats, offset: float) -> Floats:
         """ln L less `offset` near a good fit; far off, it falls more slowly. -inf if failed."""
-        softened = self.excess(vectors, log_l, offset) - 0.5 * self.chi_squared(vectors)
+        softened = self.remainder(vectors, log_l, offset) - 0.5 * self.chi_squared(vectors)
         return np.where(np.isfinite(softened) & (log_l != -np.inf), softened, -np.inf)

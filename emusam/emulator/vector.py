@@ -32,7 +32,7 @@ class VectorEmulator:
     comparison: Comparison
     surrogate: Surrogate
     offset: float
-    """The constant in ln L about which the excess is emulated."""
+    """The constant in ln L about which the remainder is emulated."""
 
     @classmethod
     def fit(
@@ -59,11 +59,11 @@ class VectorEmulator:
             focus = runs[np.argsort(chi_squared)[: max(len(runs) // 4, 1)]]
             temperature = max(float(np.median(chi_squared)) if len(runs) else 1.0, 1.0)
         focused = comparison.chi_squared(focus.vectors)
-        excess = focus.log_l + 0.5 * focused
-        known = excess[np.isfinite(excess)]
+        remainder = focus.log_l + 0.5 * focused
+        known = remainder[np.isfinite(remainder)]
         offset = float(np.median(known)) if len(known) else 0.0
         typical = np.quantile(focused, 0.9) + temperature if len(focused) else 1.0
-        excess = comparison.excess(runs.vectors, runs.log_l, offset)
+        remainder = comparison.remainder(runs.vectors, runs.log_l, offset)
         scaling, bins = Scaling.of(space), len(comparison.observed)
         start = previous._starting_point(space.names, bins) if previous else None
         derived = None
@@ -71,7 +71,7 @@ class VectorEmulator:
             derived = learn_derived(space, derive, seed, settings.steps)
         surrogate = fit_surrogate(
             scaling.scale(runs.points),
-            np.column_stack([comparison.compress(runs.vectors), excess]),
+            np.column_stack([comparison.compress(runs.vectors), remainder]),
             settings,
             seed,
             weights=np.maximum(chi_squared / typical, 1) ** -1.5,

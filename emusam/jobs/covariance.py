@@ -4,7 +4,7 @@ from pathlib import Path
 
 from emusam.config.survey import load_survey
 from emusam.observations import SurveyCovariance, survey_covariance
-from emusam.observations.covariance.picture import draw_covariance
+from emusam.results.plots.covariance import draw_covariance
 from emusam.runtime.errors import InputError
 
 

@@ -69,7 +69,7 @@ def train_predictions(
             request.deferred = False
         logger.info("Training the emulator across redshift")
         done = list(zip(waves, outcomes, strict=True))
-        emulator = learn(model, space, done, config.seed, run.analysis.probes)
+        emulator = learn(model, space, done, config.seed, run.analysis.derived_rates)
         emulator.save(run.folder / PREDICTIONS, stamp)
     return emulator
 

@@ -3,13 +3,10 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from emusam.cosmology import Cosmology
 from emusam.likelihood.forward import ForwardModel
 from emusam.observables import Model
 from emusam.observations import MassFunction
-from emusam.runtime.arrays import Ints
 from emusam.sam import Accuracy, Params, Physics
 from emusam.trees import Forest, ForestSettings
 
@@ -31,12 +28,6 @@ class Experiment:
     cosmology: Cosmology
     physics: Physics
     accuracy: Accuracy
-
-    @property
-    def parts(self) -> list[Ints]:
-        """For each data set, the places of its bins in the whole vector."""
-        ends = np.cumsum([len(each) for each in self.data])
-        return np.split(np.arange(ends[-1]), ends[:-1])
 
     def forest(self, z: float) -> Forest:
         """The forest rooted at redshift `z`."""

@@ -1,20 +1,5 @@
 """Measured mass functions: bundled surveys, users' tables, and their covariance."""
 
-from emusam.observations.covariance import Survey, SurveyCovariance, SurveyField, survey_covariance
-from emusam.observations.datasets import dataset_names, load_dataset
-from emusam.observations.mass_function import MassFunction
-from emusam.observations.settings import DataSettings
-from emusam.observations.tables import TableHints, read_mass_function
+from emusam.runtime.lazy import lazy_names
 
-__all__ = [
-    "DataSettings",
-    "MassFunction",
-    "Survey",
-    "SurveyCovariance",
-    "SurveyField",
-    "TableHints",
-    "dataset_names",
-    "load_dataset",
-    "read_mass_function",
-    "survey_covariance",
-]
+__all__, __getattr__, __dir__ = lazy_names(__name__)

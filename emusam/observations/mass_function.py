@@ -1,6 +1,8 @@
 """A binned mass function with its covariance: measured, modelled or emulated."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 from typing import Self
 
 import numpy as np
@@ -120,3 +122,8 @@ class MassFunction:
                 f" the bins run from {self.low[0]:.2f} to {self.high[-1]:.2f}"
             )
         return self.select(inside)
+
+
+def places(data: Sequence[MassFunction]) -> list[slice]:
+    """Where each set's bins lie in the vector that holds one set after another."""
+    return [slice(*ends) for ends in pairwise(accumulate(map(len, data), initial=0))]

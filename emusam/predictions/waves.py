@@ -16,10 +16,9 @@ from emusam.predictions.exact import ExactModel
 from emusam.priors import ParameterSpace
 from emusam.runtime import files
 from emusam.runtime.arrays import Floats
-from emusam.runtime.errors import InputError, StorageError
+from emusam.runtime.errors import InputError, Stopped, StorageError
 from emusam.runtime.progress import Progress
 from emusam.runtime.workers import Workers
-from emusam.sampling import Stopped
 
 logger = logging.getLogger(__name__)
 

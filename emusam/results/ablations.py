@@ -26,7 +26,7 @@ Interval = tuple[float, float]
 
 
 @dataclass(frozen=True)
-class Stage:
+class Ablation:
     """One posterior.
 
     Attributes:
@@ -53,7 +53,7 @@ class Stage:
 class Ablations:
     """The full analysis, followed by each ablation."""
 
-    stages: tuple[Stage, ...]
+    stages: tuple[Ablation, ...]
 
     @classmethod
     def of(cls, runs: Mapping[str, Run], workers: int | Executor | None = 1) -> "Ablations":
@@ -67,7 +67,7 @@ class Ablations:
             parameters = {n: _interval(plotted(result.draws[n], p)) for n, p in priors.items()}
             prediction = [_interval(each) for each in np.log10(np.maximum(band.model, FLOOR)).T]
             calls = result.summary["exact_calls"]
-            stages.append(Stage(name, result.converged, calls, parameters, prediction))
+            stages.append(Ablation(name, result.converged, calls, parameters, prediction))
         return cls(tuple(stages))
 
     def to_json(self) -> dict[str, Any]:
@@ -77,14 +77,14 @@ class Ablations:
     @classmethod
     def from_json(cls, entries: Mapping[str, Any]) -> "Ablations":
         """The inverse of `to_json`."""
-        return cls(tuple(Stage(**stage) for stage in entries["stages"]))
+        return cls(tuple(Ablation(**stage) for stage in entries["stages"]))
 
     @property
     def names(self) -> list[str]:
         """The parameters that are free in every stage."""
         return list(self.stages[-1].parameters)
 
-    def change(self, stage: Stage, name: str) -> Interval:
+    def change(self, stage: Ablation, name: str) -> Interval:
         """A parameter's shift from the full analysis, and its width, in that analysis's widths."""
         median, width = stage.parameters[name]
         full_median, full_width = self.stages[0].parameters[name]

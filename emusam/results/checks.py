@@ -9,6 +9,7 @@ import numpy as np
 from emusam.emulator import VectorEmulator
 from emusam.folder import EMULATOR
 from emusam.observations import load_dataset, read_mass_function
+from emusam.observations.mass_function import places
 from emusam.predictions.checks import Check, check_predictions
 from emusam.predictions.emulator import SHIPPED
 from emusam.predictions.predictor import DRAWS
@@ -29,12 +30,10 @@ def check_fitted(run: Run, seed: int = 1) -> list[Check]:
         covariance = run.analysis.problem().covariance
     vectors = run.posterior.vectors.reshape(-1, len(covariance))
     vectors = np.random.default_rng(seed).permutation(vectors)[:_MOST_FITTED_DRAWS]
-    checks, start = [], 0
-    for data in run.analysis.data:
-        part = slice(start, start := start + len(data))
-        own = replace(data, covariance=covariance[part, part])
-        checks.append(Check.of(own, vectors[:, part], True, seed))
-    return checks
+    return [
+        Check.of(replace(data, covariance=covariance[part, part]), vectors[:, part], True, seed)
+        for data, part in zip(run.analysis.data, places(run.analysis.data), strict=True)
+    ]
 
 
 def check_named(

@@ -16,6 +16,10 @@ class WorkerError(RuntimeError):
     """Workers died, and running their tasks again did not help."""
 
 
+class Stopped(Exception):
+    """Work was stopped on request, before there was a result. The runs so far are saved."""
+
+
 def suggest(name: str, valid: Iterable[str]) -> str:
     """Offer the valid name nearest to a wrong one, or else all of them."""
     choices = {choice.lower(): choice for choice in valid}

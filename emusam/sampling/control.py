@@ -7,10 +7,6 @@ from pathlib import Path
 from typing import Any
 
 
-class Stopped(Exception):
-    """Work was stopped on request, before there was a result. The runs so far are saved."""
-
-
 @dataclass(frozen=True)
 class Control:
     """Work is saved to `checkpoint` every `interval` seconds, and ends when `stop()` is true."""

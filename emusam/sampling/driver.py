@@ -14,22 +14,22 @@ from numpy.typing import ArrayLike
 from emusam.emulator import Design, EmulatorSettings, Scaling, VectorEmulator, sobol_points
 from emusam.emulator.training import one_thread
 from emusam.runtime.arrays import Floats
-from emusam.runtime.errors import InputError
+from emusam.runtime.errors import InputError, Stopped
 from emusam.runtime.progress import Progress
 from emusam.runtime.workers import Workers
 from emusam.sampling import ladder
-from emusam.sampling.control import Control, Stopped
+from emusam.sampling.checkpoints import Checkpoints
+from emusam.sampling.context import Context, Stream
+from emusam.sampling.control import Control
 from emusam.sampling.diagnostics import is_check_due
 from emusam.sampling.ensemble import EnsembleSampler
-from emusam.sampling.keeper import Keeper
 from emusam.sampling.moves.evolution import evolve
 from emusam.sampling.moves.slicing import slice_sample
 from emusam.sampling.preparation import within_prior
 from emusam.sampling.problem import Problem
 from emusam.sampling.result import Result
-from emusam.sampling.run import Run, Stream
 from emusam.sampling.settings import EXTENDABLE, SamplerSettings
-from emusam.sampling.state import Chains, Stage, State
+from emusam.sampling.state import ANNEALING, Chains, Stage, State
 from emusam.sampling.verdict import conclude, has_converged, worst_mixing
 
 logger = logging.getLogger(__name__)
@@ -42,7 +42,7 @@ class Sampler(Protocol):
         """The top of the ladder, given the softened ln L of draws from the prior."""
 
     def next_temperature(self) -> float | None:
-        """The temperature of another cooling stage, or None if there is to be none."""
+        """The temperature of another annealing stage, or None if there is to be none."""
 
     def begin(self) -> None:
         """Prepare the stage that was just opened."""
@@ -51,7 +51,7 @@ class Sampler(Protocol):
         """Give every chain one more draw."""
 
     def finished(self) -> bool:
-        """Whether a cooling or tuning stage has done its work."""
+        """Whether an annealing or tuning stage has done its work."""
 
 
 def sample(
@@ -79,15 +79,15 @@ def sample(
         chains = Chains(Scaling.of(problem.space).scale(runs.points), runs.vectors, runs.log_l)
         state = State(problem.space, settings, seed, len(design), runs, chains, emulator, runs[:0])
         state.failed_calls = int(design.failed.sum())
-    keeper = Keeper(state, control)
-    run = Run(problem, workers, emulator_settings, state, keeper.pause)
+    checkpoints = Checkpoints(state, control)
+    context = Context(problem, workers, emulator_settings, state, checkpoints.pause)
     with one_thread():
         try:
-            stopped = _drive(run, start, keeper)
+            stopped = _drive(context, start, checkpoints)
         except Stopped:
             stopped = "request"
-        keeper.autosave.now()
-        return conclude(keeper.settled, stopped)
+        checkpoints.autosave.now()
+        return conclude(checkpoints.settled, stopped)
 
 
 def _resumed(path: Path, problem: Problem, settings: SamplerSettings, seed: int) -> State:
@@ -104,9 +104,11 @@ def _resumed(path: Path, problem: Problem, settings: SamplerSettings, seed: int)
     return state
 
 
-def _drive(run: Run, start: Mapping[str, ArrayLike] | None, keeper: Keeper) -> str | None:
+def _drive(
+    context: Context, start: Mapping[str, ArrayLike] | None, checkpoints: Checkpoints
+) -> str | None:
     """Advance until the run has converged (None), or else say what stopped it."""
-    state, settings = run.state, run.state.settings
+    state, settings = context.state, context.state.settings
     began = last = time.monotonic()
     progress = None
     with ExitStack() as stack:
@@ -114,19 +116,19 @@ def _drive(run: Run, start: Mapping[str, ArrayLike] | None, keeper: Keeper) -> s
             if state.stages and state.stage.purpose == "kept" and progress is None:
                 progress = stack.enter_context(Progress("Effective samples", round(settings.ess)))
             if not state.stages:
-                _open_first_stage(run, start)
-            elif progress is None and _sampler(run).finished():
-                _open_next_stage(run)
+                _open_first_stage(context, start)
+            elif progress is None and _sampler(context).finished():
+                _open_next_stage(context)
             elif progress is not None and _check(state, progress):
                 return None
             elif state.exact_calls + len(state.chains) > settings.max_calls:
                 return "max_calls"
             else:
-                _sampler(run).step()
+                _sampler(context).step()
             now = time.monotonic()
             state.stage.seconds += now - last
             last = now
-            keeper.end_step()
+            checkpoints.end_step()
             if settings.max_seconds is not None and now - began >= settings.max_seconds:
                 return "max_seconds"
 
@@ -142,48 +144,50 @@ def _check(state: State, progress: Progress) -> bool:
     return has_converged(state, worst)
 
 
-def _sampler(run: Run) -> Sampler:
-    from emusam.sampling.guided import GuidedSampler  # Loads Numba.
+def _sampler(context: Context) -> Sampler:
+    from emusam.sampling.delayed_acceptance import DelayedAcceptance  # Loads Numba.
 
-    settings = run.state.settings
-    method = settings.cooling if run.state.stage.purpose == "cooling" else settings.method
+    settings = context.state.settings
+    method = settings.annealing if context.state.stage.purpose == ANNEALING else settings.method
     if method == "guided":
-        return GuidedSampler(run)
-    return EnsembleSampler(run, evolve if method == "evolution" else slice_sample)
+        return DelayedAcceptance(context)
+    return EnsembleSampler(context, evolve if method == "evolution" else slice_sample)
 
 
-def _open_first_stage(run: Run, start: Mapping[str, ArrayLike] | None) -> None:
-    state, count = run.state, run.state.settings.population
-    state.stages.append(Stage("cooling", ladder.HOTTEST))
-    rng = run.rng(Stream.CHECK)
+def _open_first_stage(context: Context, start: Mapping[str, ArrayLike] | None) -> None:
+    state, count = context.state, context.state.settings.population
+    state.stages.append(Stage(ANNEALING, ladder.HOTTEST))
+    rng = context.rng(Stream.CHECK)
     if start is None:
-        log_l = run.softened(state.chains)
+        log_l = context.softened(state.chains)
         if not np.isfinite(log_l).any():
             raise InputError("no design run is usable; narrow the priors to where the model works")
-        state.stage.temperature = _sampler(run).first_temperature(log_l)
+        state.stage.temperature = _sampler(context).first_temperature(log_l)
         # The paper's chains start from the prior, whatever the temperature.
-        target = state.stage.temperature if state.settings.cooling == "guided" else np.inf
+        target = state.stage.temperature if state.settings.annealing == "guided" else np.inf
         chosen = ladder.resample(ladder.reweighting(log_l, np.inf, target), count, rng)
         positions = state.chains.positions[chosen]
     else:
-        positions = _warm_positions(run, start, rng)
+        positions = _warm_positions(context, start, rng)
     # These are run again, since a design may come from another code or lack ln L.
-    chains = run.exact(positions)
+    chains = context.exact(positions)
     alive = np.flatnonzero(np.isfinite(chains.log_l))
     if not len(alive):
         raise InputError(f"the model failed at every starting point: {state.failure}")
     state.chains = chains[np.resize(alive, count)]
     if start is not None:
-        run.remember(chains)
+        context.remember(chains)
         # In equilibrium ln L has a spread of about T sqrt(d / 2).
-        spread = run.softened(state.chains).std() / np.sqrt(len(state.space) / 2)
+        spread = context.softened(state.chains).std() / np.sqrt(len(state.space) / 2)
         state.stage.temperature = max(float(spread), 2.0)
-    _sampler(run).begin()
+    _sampler(context).begin()
 
 
-def _warm_positions(run: Run, start: Mapping[str, ArrayLike], rng: np.random.Generator) -> Floats:
+def _warm_positions(
+    context: Context, start: Mapping[str, ArrayLike], rng: np.random.Generator
+) -> Floats:
     """Earlier draws, with values from the prior wherever they have none that it allows."""
-    space, count = run.problem.space, run.state.settings.population
+    space, count = context.problem.space, context.state.settings.population
     points = sobol_points(space, count, int(rng.integers(2**32)))
     picks = rng.random(count)
     for column, (name, prior) in zip(points.T, space.priors.items(), strict=True):
@@ -191,20 +195,20 @@ def _warm_positions(run: Run, start: Mapping[str, ArrayLike], rng: np.random.Gen
             draws = np.ravel(start[name])
             values = draws[(picks * len(draws)).astype(int)]
             np.copyto(column, values, where=(values > prior.low) & (values < prior.high))
-    return run.scaling.scale(points)
+    return context.scaling.scale(points)
 
 
-def _open_next_stage(run: Run) -> None:
-    state, stage = run.state, run.state.stage
+def _open_next_stage(context: Context) -> None:
+    state, stage = context.state, context.state.stage
     logger.info(
         "T = %-8.3g %s: %.0f%% of moves accepted; %d exact runs so far",
-        *(stage.temperature, stage.purpose, 100 * stage.acceptance, state.exact_calls),
+        *(stage.temperature, stage.activity, 100 * stage.acceptance, state.exact_calls),
     )
     if stage.purpose == "tuning":
         state.stages.append(Stage("kept", 1.0))
-    elif (temperature := _sampler(run).next_temperature()) is None:
+    elif (temperature := _sampler(context).next_temperature()) is None:
         state.stages.append(Stage("tuning", 1.0))
     else:
-        state.stages.append(Stage("cooling", temperature))
-    _sampler(run).begin()
+        state.stages.append(Stage(ANNEALING, temperature))
+    _sampler(context).begin()
     state.history = []

@@ -8,12 +8,12 @@ import numpy as np
 
 from emusam.emulator import Scaling
 from emusam.runtime.arrays import Floats
+from emusam.sampling.context import Context, Stream
 from emusam.sampling.diagnostics import gelman_rubin, grubbs_outliers, is_check_due
-from emusam.sampling.guide import Guide
-from emusam.sampling.moves.evolution import Density
+from emusam.sampling.moves.evolution import Density, evolve
 from emusam.sampling.moves.metropolis import accept
-from emusam.sampling.run import Run, Stream
-from emusam.sampling.state import Chains
+from emusam.sampling.state import ANNEALING, Chains
+from emusam.sampling.surrogate import SurrogatePosterior
 
 Sweep = Callable[[Floats, Density, Scaling, float, np.random.Generator], tuple[Floats, float]]
 
@@ -21,7 +21,6 @@ _PAPER_R_HAT = 1.2
 _SWEEPS_PER_ROUND = 100
 _EMULATED_ROUNDS = 3
 _MOST_STAGES_AT_ONE_TEMPERATURE = 4
-_HOT_EFFORT = 0.3
 
 
 @dataclass(frozen=True)
@@ -31,27 +30,27 @@ class EnsembleSampler:
     Hot stages can move on the emulator, in waves that retrain it. At T=1 every run is exact.
     """
 
-    run: Run
+    context: Context
     sweep: Sweep
 
     def first_temperature(self, log_l: Floats) -> float:
         """The top of the ladder, which is fixed."""
-        return self.run.state.settings.temperature
+        return self.context.state.settings.temperature
 
     def next_temperature(self) -> float | None:
-        """The temperature of another cooling stage, or None if T=1 is next."""
-        state, temperature = self.run.state, self.run.state.stage.temperature
+        """The temperature of another annealing stage, or None if T=1 is next."""
+        state, temperature = self.context.state, self.context.state.stage.temperature
         if not self._emulated:
             return temperature / 2 if temperature > 2 else None
         repeats = sum(stage.temperature == temperature for stage in state.stages)
-        if state.tuning["r_hat"] > _PAPER_R_HAT and repeats < _MOST_STAGES_AT_ONE_TEMPERATURE:
+        if state.tuning.r_hat > _PAPER_R_HAT and repeats < _MOST_STAGES_AT_ONE_TEMPERATURE:
             return temperature
         return max(temperature / 2, 1.0) if temperature > 1 else None
 
     def begin(self) -> None:
         """Prepare a new stage: outliers of the last one give way to the others' past positions."""
-        run, state = self.run, self.run.state
-        rng = run.rng(Stream.CHOICE)
+        context, state = self.context, self.context.state
+        rng = context.rng(Stream.CHOICE)
         if state.history:
             outliers = grubbs_outliers(Chains.stack(state.history[len(state.history) // 2 :]).log_l)
             donors = rng.choice(np.flatnonzero(~outliers), len(outliers))
@@ -60,13 +59,12 @@ class EnsembleSampler:
             state.replaced_chains += int(outliers.sum())
         if state.stage.purpose != "kept":
             self._make_ensemble(rng)
-        state.tuning.setdefault(self.sweep.__name__, np.asarray(1.0))
         if self._emulated:
-            run.refit(_HOT_EFFORT if state.stage.temperature > 1 else 1.0)
+            context.refit()
 
     def finished(self) -> bool:
-        """Whether a cooling or tuning stage has done its work."""
-        state = self.run.state
+        """Whether an annealing or tuning stage has done its work."""
+        state = self.context.state
         if self._emulated:
             return state.stage.rounds >= _EMULATED_ROUNDS
         if not is_check_due(state.stage.rounds):
@@ -76,72 +74,72 @@ class EnsembleSampler:
 
     def step(self) -> None:
         """One round: an exact sweep, or many on the emulator and then an exact check."""
-        self.run.end_round(self._emulated_round() if self._emulated else self._exact_round())
+        self.context.end_round(self._emulated_round() if self._emulated else self._exact_round())
 
     @property
     def _emulated(self) -> bool:
-        return self.run.state.settings.emulate and self.run.state.stage.purpose == "cooling"
+        return self.context.state.settings.emulate and self.context.state.stage.purpose == ANNEALING
 
     def _make_ensemble(self, rng: np.random.Generator) -> None:
         """Take an even number of distinct chains, enough to span the parameters."""
-        run, state = self.run, self.run.state
-        cooling = state.stage.purpose == "cooling"
-        wanted = state.settings.population if cooling else state.settings.chains
+        context, state = self.context, self.context.state
+        annealing = state.stage.purpose == ANNEALING
+        wanted = state.settings.population if annealing else state.settings.chains
         count = 2 * -(-max(wanted, 4 * len(state.space)) // 2)
         distinct = np.unique(state.chains.positions, axis=0, return_index=True)[1]
         chains = state.chains[np.resize(rng.permutation(distinct), count)]
         copies = np.arange(count) >= len(distinct)
         nudge = 1e-6 * rng.standard_normal(chains.positions.shape)
-        nudged = run.exact(np.where(copies[:, None], chains.positions + nudge, np.nan))
+        nudged = context.exact(np.where(copies[:, None], chains.positions + nudge, np.nan))
         state.chains = chains.updated(np.isfinite(nudged.log_l), nudged)
 
     def _sweep(self, positions: Floats, density: Density, rng: np.random.Generator) -> Floats:
-        state, name = self.run.state, self.sweep.__name__
-        scale = float(state.tuning[name])
-        positions, better = self.sweep(positions, density, self.run.scaling, scale, rng)
+        state, name = self.context.state, "scale" if self.sweep is evolve else "slice_scale"
+        scale = getattr(state.tuning, name)
+        positions, better = self.sweep(positions, density, self.context.scaling, scale, rng)
         if state.stage.purpose != "kept":
-            state.tuning[name] = np.asarray(better)
+            state.tune(**{name: better})
         return positions
 
     def _exact_round(self) -> Chains:
-        run, chains = self.run, self.run.state.chains
+        context, chains = self.context, self.context.state.chains
         known = chains.by_position()
 
         def density(positions: Floats) -> Floats:
             unknown = positions[[row.tobytes() not in known for row in positions]]
-            known.update(run.exact(unknown).by_position())
+            known.update(context.exact(unknown).by_position())
             log_l = np.array([known[row.tobytes()][1] for row in positions])
-            return log_l / run.state.stage.temperature + run.scaling.log_prior(positions)
+            return log_l / context.state.stage.temperature + context.scaling.log_prior(positions)
 
-        positions = self._sweep(chains.positions, density, run.rng(Stream.MOVE))
+        positions = self._sweep(chains.positions, density, context.rng(Stream.MOVE))
         vectors, log_l = zip(*(known[row.tobytes()] for row in positions), strict=True)
         return Chains(positions, np.array(vectors), np.array(log_l))
 
     def _emulated_round(self) -> Chains:
-        run, state, stage = self.run, self.run.state, self.run.state.stage
+        context, state, stage = self.context, self.context.state, self.context.state.stage
         assert state.emulator is not None
-        guide = Guide(state.emulator, stage.temperature)
-        chains, rng = state.chains, run.rng(Stream.MOVE)
+        surrogate = SurrogatePosterior(state.emulator, stage.temperature)
+        chains, rng = state.chains, context.rng(Stream.MOVE)
 
         def density(positions: Floats) -> Floats:
             stage.emulator_calls += len(positions)
-            return guide.log_density(positions)
+            return surrogate.log_density(positions)
 
         started, path = time.monotonic(), [chains.positions]
         while len(path) <= _SWEEPS_PER_ROUND:
             path.append(self._sweep(path[-1], density, rng))
         recent = np.stack(path[len(path) // 2 :])
         levels = np.stack([density(positions) for positions in recent[::10]])
-        state.tuning["r_hat"] = np.asarray(_paper_r_hat(recent, levels))
+        state.tune(r_hat=_paper_r_hat(recent, levels))
         stage.move_seconds += time.monotonic() - started
 
         # The chains interact, so this check of each is only approximate. It serves to keep them
         # out of the emulator's false optima; no draw of an emulated stage is kept.
-        proposed = run.exact(path[-1])
-        run.remember(proposed)
-        gain = (run.softened(proposed) - run.softened(chains)) / stage.temperature
-        correction = guide.log_likelihood(path[0]) - guide.log_likelihood(path[-1])
-        return chains.updated(accept(gain + correction, run.rng(Stream.CHECK)), proposed)
+        proposed = context.exact(path[-1])
+        context.remember(proposed)
+        gain = (context.softened(proposed) - context.softened(chains)) / stage.temperature
+        correction = surrogate.log_likelihood(path[0]) - surrogate.log_likelihood(path[-1])
+        return chains.updated(accept(gain + correction, context.rng(Stream.CHECK)), proposed)
 
 
 def _paper_r_hat(positions: Floats, log_l: Floats) -> float:

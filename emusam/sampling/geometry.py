@@ -1,25 +1,35 @@
 """What chains on the emulator know of the posterior's shape: coordinates and a mass matrix."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from emusam.emulator.record import Arrays
+from emusam.emulator.record import Record
 from emusam.runtime.arrays import Floats
-from emusam.sampling.guide import Guide
-from emusam.sampling.state import WARP
-from emusam.sampling.warp import learn_warp
+from emusam.sampling.reparameterisation import Reparameterisation, learn_reparameterisation
+from emusam.sampling.surrogate import SurrogatePosterior
 
 _MOST_POINTS = 256
 _OUTER_SHARE = 1 / 6
 
 
-def learn_geometry(guide: Guide, positions: Floats, served: float) -> Arrays:
-    """The warp, the metric and the landmarks that suit the share `served` of these positions."""
+@dataclass(frozen=True, eq=False)
+class Geometry(Record):
+    """Coordinates, with a mass matrix and the population's positions in them."""
+
+    reparameterisation: Reparameterisation
+    metric: Floats
+    landmarks: Floats
+
+
+def learn_geometry(surrogate: SurrogatePosterior, positions: Floats, served: float) -> Geometry:
+    """The geometry that suits the share `served` of these positions."""
     some = positions[:_MOST_POINTS]
-    curvatures = guide.curvatures(some, served)
-    warp = learn_warp(guide.scaling, some, curvatures)
-    landmarks = warp.apply(positions)
-    metric = balanced_metric(warp.curvature(some, curvatures), landmarks)
-    return {"landmarks": landmarks, "metric": metric} | warp.to_arrays(WARP)
+    curvatures = surrogate.curvatures(some, served)
+    reparameterisation = learn_reparameterisation(surrogate.scaling, some, curvatures)
+    landmarks = reparameterisation.apply(positions)
+    metric = balanced_metric(reparameterisation.curvature(some, curvatures), landmarks)
+    return Geometry(reparameterisation, metric, landmarks)
 
 
 def with_outskirts(population: Floats, good: Floats, rng: np.random.Generator) -> Floats:

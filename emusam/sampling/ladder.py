@@ -11,16 +11,16 @@ def cooler(log_l: Floats, temperature: float, survivors: float) -> float:
     """The lowest temperature, down to 1, at which reweighting keeps `survivors` effective draws."""
     from scipy.optimize import brentq
 
-    def surplus(log_temperature: float) -> float:
+    def spare(log_temperature: float) -> float:
         weights = reweighting(log_l, temperature, np.exp(log_temperature))
         return float(1 / (weights**2).sum() - survivors)
 
     top = np.log(min(temperature, HOTTEST))
-    if surplus(0.0) >= 0:
+    if spare(0.0) >= 0:
         return 1.0
-    if surplus(top) <= 0:
+    if spare(top) <= 0:
         return float(np.exp(top))
-    return float(np.exp(brentq(surplus, 0.0, top)))
+    return float(np.exp(brentq(spare, 0.0, top)))
 
 
 def reweighting(log_l: Floats, old: float, new: float) -> Floats:

@@ -13,10 +13,10 @@ from emusam.emulator import (
     sobol_points,
 )
 from emusam.runtime.arrays import Floats
-from emusam.runtime.errors import InputError
+from emusam.runtime.errors import InputError, Stopped
 from emusam.runtime.progress import Progress
 from emusam.runtime.workers import Workers
-from emusam.sampling.control import Autosave, Control, Stopped
+from emusam.sampling.control import Autosave, Control
 from emusam.sampling.problem import Problem, run_batches
 
 logger = logging.getLogger(__name__)

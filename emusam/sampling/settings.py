@@ -45,10 +45,10 @@ class SamplerSettings:
     """Evolution and zeus: the top of the ladder, which halves at each stage."""
 
     def __post_init__(self) -> None:
-        for key, method in (("method", self.method), ("hot_method", self.cooling)):
+        for key, method in (("method", self.method), ("hot_method", self.annealing)):
             if method not in METHODS:
                 raise InputError(f"unknown sampler.{key} '{method}'; {suggest(method, METHODS)}")
-        if not self.emulate and "guided" in (self.method, self.cooling):
+        if not self.emulate and "guided" in (self.method, self.annealing):
             raise InputError("sampler.emulate = false needs the method 'evolution' or 'zeus'")
         if not (1 < self.r_hat <= 1.05 and 400 <= self.ess < math.inf):
             raise InputError(
@@ -70,6 +70,8 @@ class SamplerSettings:
         )
 
     @property
-    def cooling(self) -> str:
+    def annealing(self) -> str:
         """The method of the hot stages."""
         return self.method if self.hot_method is None else self.hot_method
+
+    cooling = annealing  # Its other released name.

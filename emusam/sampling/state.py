@@ -1,5 +1,6 @@
 """Everything that a sampler knows, in one object that can be saved and resumed."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
@@ -8,18 +9,49 @@ from typing import Any, Literal
 import numpy as np
 
 from emusam.emulator import Design, VectorEmulator
-from emusam.emulator.record import Arrays, Record
+from emusam.emulator.record import Record
 from emusam.priors import ParameterSpace
 from emusam.runtime import files
 from emusam.runtime.arrays import Bools, Floats, Ints
+from emusam.sampling.geometry import Geometry
+from emusam.sampling.reparameterisation import Reparameterisation
 from emusam.sampling.settings import SamplerSettings
-from emusam.sampling.warp import Warp
 
-FORMAT = ("checkpoint", 2)
-WARP = "warp/"
-"""Where the default sampler keeps its coordinates, in `State.tuning`."""
+FORMAT = ("checkpoint", 3)
 
 Purpose = Literal["cooling", "tuning", "kept"]
+ANNEALING: Purpose = "cooling"
+"""The purpose of a stage that lowers the temperature, as checkpoints and summaries spell it."""
+
+# Where formats 1 and 2 kept each field of `Tuning`.
+_EARLIER_NAMES = {
+    "geometry/metric": "metric",
+    "geometry/landmarks": "landmarks",
+    "geometry/reparameterisation/sides": "warp/sides",
+    "geometry/reparameterisation/poles": "warp/poles",
+    "usual_error": "surplus",
+    "scale": "evolve",
+    "slice_scale": "slice_sample",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning(Record):
+    """What the samplers have learned about their moves."""
+
+    geometry: Geometry | None = None
+    step_size: float = 0.4
+    """Of a leapfrog step, in the metric's units, which are near the posterior's widths."""
+    trajectories: float = 4.0
+    """In each excursion."""
+    usual_error: float = math.nan
+    """The chains' median of exact less emulated ln L; NaN until a round has measured it."""
+    scale: float = 1.0
+    """The factor on the steps of differential evolution."""
+    slice_scale: float = 1.0
+    """zeus's mu."""
+    r_hat: float = math.inf
+    """Of an ensemble's last round on the emulator."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +108,11 @@ class Stage:
     move_seconds: float = 0.0
     """Of `seconds`, those spent moving on the emulator."""
 
+    @property
+    def activity(self) -> str:
+        """The purpose, as messages name it."""
+        return "annealing" if self.purpose == ANNEALING else self.purpose
+
 
 @dataclass
 class State:
@@ -94,12 +131,16 @@ class State:
     stages: list[Stage] = field(default_factory=list)
     history: list[Chains] = field(default_factory=list)
     """The chains after each round of the current stage."""
-    tuning: Arrays = field(default_factory=dict)
+    tuning: Tuning = field(default_factory=Tuning)
     failed_calls: int = 0
     failure: str | None = None
     replaced_chains: int = 0
     pending: dict[bytes, tuple[Floats, float]] = field(default_factory=dict)
     """The vector and ln L at each position that the next step has already run, by its bytes."""
+
+    def tune(self, **changes: Any) -> None:
+        """Change these fields of `tuning`."""
+        self.tuning = replace(self.tuning, **changes)
 
     def before_step(self) -> "State":
         """A copy that stays as it is during one step, but for sharing that step's `pending` runs.
@@ -107,7 +148,7 @@ class State:
         Saved in mid-step, it lets a resumed run repeat the step without repeating those runs.
         """
         stages = [*self.stages[:-1], *map(replace, self.stages[-1:])]
-        return replace(self, stages=stages, tuning=dict(self.tuning))
+        return replace(self, stages=stages)
 
     @property
     def stage(self) -> Stage:
@@ -123,7 +164,7 @@ class State:
         """Write a checkpoint."""
         arrays = self.runs.to_arrays("runs/") | self.unseen.to_arrays("unseen/")
         arrays |= self.chains.to_arrays("chains/")
-        arrays |= {f"tuning/{name}": value for name, value in self.tuning.items()}
+        arrays |= self.tuning.to_arrays("tuning/")
         if self.history:
             arrays |= Chains.stack(self.history).to_arrays("history/")
         if self.pending:
@@ -156,23 +197,25 @@ class State:
             chains=Chains.from_arrays(arrays, "chains/"),
             emulator=None,
             stages=[Stage(**stage) for stage in meta["stages"]],
-            tuning={
-                name.removeprefix("tuning/"): value
-                for name, value in arrays.items()
-                if name.startswith("tuning/")
-            },
+            tuning=_tuning(stored, len(space)),
             **meta["tallies"],
         )
         if meta["emulated"]:
             state.emulator = VectorEmulator.from_arrays(meta["emulated"], arrays, "emulator/")
-        if stored.version == 1 and "metric" in state.tuning:  # It moved in scaled parameters.
-            state.tuning = Warp.none(len(space)).to_arrays(WARP) | state.tuning
         if "history/log_l" in arrays:
             history = Chains.from_arrays(arrays, "history/")
             state.history = [history[index] for index in range(len(history))]
         if "pending/log_l" in arrays:
             state.pending = Chains.from_arrays(arrays, "pending/").by_position()
         return state
+
+
+def _tuning(stored: files.Stored, parameters: int) -> Tuning:
+    found = {name.removeprefix("tuning/"): array for name, array in stored.arrays.items()}
+    found |= {new: found[old] for new, old in _EARLIER_NAMES.items() if old in found}
+    if stored.version == 1 and "metric" in found:  # It moved in scaled parameters.
+        found |= Reparameterisation.none(parameters).to_arrays("geometry/reparameterisation/")
+    return Tuning.from_arrays(Tuning().to_arrays() | found)
 
 
 _TALLIES = ("seed", "design_calls", "failed_calls", "failure", "replaced_chains")

@@ -99,7 +99,7 @@ def _shortfall(state: State, mixing: dict[str, Mixing | None], stopped: str | No
         if item is None or item.r_hat > settings.r_hat or item.ess < settings.ess
     ]
     if stage.purpose != "kept":
-        reason = f"it is still {stage.purpose} at T={stage.temperature:.3g}"
+        reason = f"it is still {stage.activity} at T={stage.temperature:.3g}"
         reason += ", so these draws are not the posterior"
     elif stage.rounds < FEWEST_KEPT:
         reason = f"{stage.rounds} draws in each chain are too few to tell"

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from emusam.cosmology import Cosmology
 from emusam.runtime.arrays import Floats, Ints
 from emusam.runtime.errors import InputError
-from emusam.runtime.kernels import kernel
 from emusam.trees.forest import Forest
 from emusam.trees.thinning import select_nodes, with_progenitors
 
@@ -97,14 +96,6 @@ def resolved_part(forest: Forest, resolution: ArrayLike) -> Forest:
     return select_nodes(replace(forest, resolution=floors), kept)
 
 
-def force_growth(forest: Forest) -> Forest:
-    """With each halo raised to the summed mass of its progenitors, where it is less.
-
-    This is the remedy of Helly et al. (2003), which Benson (2014, appendix E) adopts.
-    """
-    return replace(forest, mass=_raised(forest.mass, forest.descendant))
-
-
 def mass_between_nodes(forest: Forest, node: Ints, z: Floats | float) -> Floats:
     """The mass in Msun of each `node`'s halo at a redshift `z` before it reaches its descendant.
 
@@ -116,22 +107,5 @@ def mass_between_nodes(forest: Forest, node: Ints, z: Floats | float) -> Floats:
     age = (forest.cosmology or Cosmology.from_params({})).age
     start = age(forest.redshift[node])
     span = np.where(grows, age(forest.redshift[after]) - start, np.inf)
-    growth = (forest.mass - progenitor_mass(forest))[after]
+    growth = (forest.mass - forest.progenitor_mass)[after]
     return mass + np.maximum(growth, -0.999 * mass) * (age(z) - start) / span
-
-
-def progenitor_mass(forest: Forest) -> Floats:
-    """For each node, the summed mass of its direct progenitors, in Msun."""
-    linked = forest.descendant >= 0
-    total = np.bincount(forest.descendant[linked], forest.mass[linked], len(forest.mass))
-    return total.astype(float)
-
-
-@kernel
-def _raised(mass: Floats, descendant: Ints) -> Floats:
-    raised, inherited = mass.copy(), np.zeros(len(mass))
-    for node in range(len(mass) - 1, -1, -1):
-        raised[node] = max(mass[node], inherited[node])
-        if descendant[node] >= 0:
-            inherited[descendant[node]] += raised[node]
-    return raised

@@ -13,7 +13,7 @@ from emusam.cosmology import Cosmology
 from emusam.runtime.arrays import Bools, Floats, Ints
 from emusam.runtime.errors import InputError, suggest
 from emusam.trees.forest import Forest
-from emusam.trees.snapshots import mass_between_nodes, progenitor_mass
+from emusam.trees.snapshots import mass_between_nodes
 from emusam.trees.thinning import with_progenitors
 
 MassRange = tuple[float, float]
@@ -141,7 +141,7 @@ def smooth_accretion(forest: Forest) -> Floats:
     """
     _refuse_thinned(forest)
     grew = _on_main_branch(forest) & (forest.primary >= 0)
-    gain = (forest.mass - progenitor_mass(forest))[grew]
+    gain = (forest.mass - forest.progenitor_mass)[grew]
     return np.bincount(forest.tree[grew], gain, len(forest)) / forest.root_mass
 
 

@@ -61,7 +61,9 @@ def test_derived_inputs_are_differentiated_stored_and_carried_to_other_parameter
 
 def test_of_the_standard_laws_only_the_cooling_cut_off_gives_derived_inputs():
     paper, quick = (Analysis.from_config(name) for name in ("paper", "quick"))
-    slopes = learn_derived(paper.space, paper.probes, 1, steps=20).jacobian(np.zeros((1, 25)))
+    slopes = learn_derived(paper.space, paper.derived_rates, 1, steps=20).jacobian(
+        np.zeros((1, 25))
+    )
     used = {name for name, each in zip(paper.space.names, slopes.T, strict=True) if each.any()}
     assert used == {"alpha_cool", "beta_cool", "dlog_m_cool", "tau_cool", "m_cool"}
-    assert learn_derived(quick.space, quick.probes, 1, steps=20) is None
+    assert learn_derived(quick.space, quick.derived_rates, 1, steps=20) is None

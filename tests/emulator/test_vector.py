@@ -24,7 +24,7 @@ def test_validation_sees_calibrated_errors_and_catches_overconfident_ones(emulat
     assert np.mean(Validation.of(replace(emulator, surrogate=surrogate), unseen).coverage) < 0.5
 
 
-def test_the_excess_lets_the_emulator_follow_a_varying_covariance(
+def test_the_remainder_lets_the_emulator_follow_a_varying_covariance(
     space, comparison, make_design, small
 ):
     def with_likelihood(design):

@@ -7,7 +7,7 @@ import emusam
 from emusam.cli import main
 from emusam.jobs.ablations import ablations_of
 from emusam.results import Ablations, Run
-from emusam.results.ablations import Stage
+from emusam.results.ablations import Ablation
 from emusam.results.sections import science
 
 
@@ -21,8 +21,8 @@ def test_each_of_the_papers_ablations_is_on_top_of_the_last():
 
 
 def test_what_a_source_adds_is_the_fall_in_the_error_in_quadrature():
-    full = Stage("full", True, 1, {"a": (1.0, 2.0)}, [(-2, 0.05)] * 3)
-    less = Stage("less", False, 1, {"a": (4.0, 1.0)}, [(-2, 0.04), (-2, 0.13), (-2, 0.05)])
+    full = Ablation("full", True, 1, {"a": (1.0, 2.0)}, [(-2, 0.05)] * 3)
+    less = Ablation("less", False, 1, {"a": (4.0, 1.0)}, [(-2, 0.04), (-2, 0.13), (-2, 0.05)])
     found = Ablations((full, less))
     assert found.parameter_table().rows == (("a", "+1.50 (0.50)"),)
     label, *cells, _ = found.prediction_table().rows[1]

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from emusam.emulator import VectorEmulator
-from emusam.sampling import guided
+from emusam.sampling import delayed_acceptance
 from emusam.sampling.moves import evolution, kinds
-from emusam.sampling.warp import Warp
+from emusam.sampling.reparameterisation import Reparameterisation
 
 LIMIT = 4.0  # standard errors
 
@@ -75,7 +75,7 @@ def test_a_biased_emulator_costs_time_but_not_truth(targets, biased_emulator):
 
 
 def test_without_the_exact_check_a_biased_emulator_is_caught(targets, biased_emulator, monkeypatch):
-    monkeypatch.setattr(guided, "accept", lambda log_ratio, rng: np.isfinite(log_ratio))
+    monkeypatch.setattr(delayed_acceptance, "accept", lambda log_ratio, rng: np.isfinite(log_ratio))
     assert targets["ridge"].worst_deviation(targets["ridge"].fit(ess=1000).draws) > 2 * LIMIT
 
 
@@ -89,8 +89,8 @@ def test_favouring_short_moves_is_exact_only_with_their_odds(targets, biased_emu
     assert target.worst_deviation(target.fit(ess=2000).draws) > LIMIT
 
 
-def test_a_warp_without_its_jacobian_is_caught(targets, monkeypatch):
-    monkeypatch.setattr(Warp, "log_jacobian", lambda self, coordinates: 0.0)
+def test_a_reparameterisation_without_its_jacobian_is_caught(targets, monkeypatch):
+    monkeypatch.setattr(Reparameterisation, "log_jacobian", lambda self, coordinates: 0.0)
     assert targets["ratio"].worst_deviation(targets["ratio"].fit().draws) > LIMIT
 
 

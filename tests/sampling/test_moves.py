@@ -10,19 +10,21 @@ from emusam.emulator.pursuit import Pursuit
 from emusam.priors import ParameterSpace, Uniform
 from emusam.sampling import ladder
 from emusam.sampling.geometry import with_outskirts
-from emusam.sampling.guide import Guide
 from emusam.sampling.moves.hamiltonian import Hamiltonian
 from emusam.sampling.moves.slicing import slice_sample
-from emusam.sampling.warp import Warp, learn_warp
+from emusam.sampling.reparameterisation import Reparameterisation, learn_reparameterisation
+from emusam.sampling.surrogate import SurrogatePosterior
 
 
-@pytest.fixture(scope="module", params=["plain", "warped, with a derived input"])
+@pytest.fixture(scope="module", params=["plain", "reparameterised, with a derived input"])
 def dynamics(request, edge_result):
-    emulator, warp = edge_result.emulator, Warp.none(2)
+    emulator, reparameterisation = edge_result.emulator, Reparameterisation.none(2)
     if request.param != "plain":
-        warp = Warp(np.array([1.0, -1.0]), np.array([-2.5, 2.2]))
+        reparameterisation = Reparameterisation(np.array([1.0, -1.0]), np.array([-2.5, 2.2]))
         emulator = replace(emulator, surrogate=with_derived_input(emulator.surrogate))
-    return Hamiltonian(Guide(emulator, 2.0), np.array([[9.0, 2.0], [2.0, 3.0]]), warp)
+    return Hamiltonian(
+        SurrogatePosterior(emulator, 2.0), np.array([[9.0, 2.0], [2.0, 3.0]]), reparameterisation
+    )
 
 
 def with_derived_input(surrogate):
@@ -37,7 +39,7 @@ def with_derived_input(surrogate):
 @pytest.fixture(scope="module")
 def start(edge_result, dynamics):
     points = np.column_stack([draws[:, -1] for draws in edge_result.draws.values()])
-    return dynamics.warp.apply(edge_result.emulator.scaling.scale(points))
+    return dynamics.reparameterisation.apply(edge_result.emulator.scaling.scale(points))
 
 
 def test_the_force_is_the_gradient_of_the_potential(dynamics, start):
@@ -68,10 +70,12 @@ def test_a_logarithm_is_learned_only_where_it_straightens_the_ridge(ridge, slope
     a = rng.uniform(0.2, 8, 256)
     positions = scaling.scale(np.column_stack([a, rng.normal(ridge(a), 0.01)]))
     normals = np.column_stack([slope(a), -np.ones(256)]) * scaling.spread / 0.01
-    warp = learn_warp(scaling, positions, normals[:, None] * normals[..., None] + np.eye(2))
-    assert warp.sides.tolist() == sides
-    assert np.allclose(warp.undo(warp.apply(positions)), positions)
-    assert abs(np.corrcoef(warp.apply(positions).T)[0, 1]) > 0.999
+    reparameterisation = learn_reparameterisation(
+        scaling, positions, normals[:, None] * normals[..., None] + np.eye(2)
+    )
+    assert reparameterisation.sides.tolist() == sides
+    assert np.allclose(reparameterisation.undo(reparameterisation.apply(positions)), positions)
+    assert abs(np.corrcoef(reparameterisation.apply(positions).T)[0, 1]) > 0.999
 
 
 def test_the_outskirts_bring_in_a_tail_that_the_population_lacks():

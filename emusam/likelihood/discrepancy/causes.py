@@ -11,6 +11,7 @@ from emusam.cosmology import Cosmology
 from emusam.likelihood.discrepancy.term import Term
 from emusam.likelihood.experiment import Experiment
 from emusam.likelihood.forward import ForwardModel, Prediction
+from emusam.observations.mass_function import places
 from emusam.runtime.arrays import Floats
 from emusam.trees import Forest
 from emusam.trees.orbits import MERGING_SCATTER
@@ -61,7 +62,7 @@ def resolution(experiment: Experiment) -> Term:
     noise = _fractional(fine) + _fractional(coarse)
     ln_ratio = np.log(_ratio(fine.phi, coarse.phi))
     weight, ln_factor = _fit_weight(fine, coarse), np.empty(len(ln_ratio))
-    for part in experiment.parts:
+    for part in places(experiment.data):
         ln_factor[part] = np.average(ln_ratio[part], weights=weight[part])
     rest = ln_ratio - ln_factor
     return Term(np.exp(ln_factor), noise + np.outer(rest, rest), shift=shift)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from emusam.likelihood.convergence import Scan
+from emusam.results.convergence import Scan
 from emusam.results.plots import style
 
 if TYPE_CHECKING:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from emusam.observables.measurement import OBSERVABLES
+from emusam.observations.mass_function import places
 from emusam.results.plots import style
 from emusam.results.run import Run
 
@@ -19,9 +20,7 @@ _QUANTILES = (0.02275, 0.15866, 0.84134, 0.97725)
 def plot_fit(run: Run, index: int = 0, ax: "Axes | None" = None) -> "Axes":
     """Draw the exact model over the posterior against one fitted data set; return the top panel."""
     sets, result = run.analysis.data, run.posterior
-    data = sets[index]
-    start = sum(len(earlier.phi) for earlier in sets[:index])
-    vectors = result.vectors[..., start : start + len(data.phi)]
+    data, vectors = sets[index], result.vectors[..., places(sets)[index]]
     best = vectors[result.best]
     bands = np.quantile(vectors, _QUANTILES, axis=(0, 1))
     mass = data.log10_mass

@@ -29,7 +29,7 @@ class Proposal:
 class Excursion:
     """Trajectories with jumps before, between and after them.
 
-    Each part is reversible under the guide, and their order is a palindrome, so the whole is too.
+    Each part is reversible under the surrogate. Their order is a palindrome, so the whole is too.
     A jump adds the difference of two `landmarks`, which can carry a chain between modes.
     They are in the coordinates of the dynamics.
     """
@@ -43,7 +43,11 @@ class Excursion:
     def propose(self, positions: Floats, kinds: Ints, rng: np.random.Generator) -> Proposal:
         """Move a group of chains from these scaled positions, each by its kind of excursion."""
         dynamics, (count, size) = self.dynamics, positions.shape
-        start, plain, long = dynamics.warp.apply(positions), kinds == PLAIN, kinds == LONG
+        start, plain, long = (
+            dynamics.reparameterisation.apply(positions),
+            kinds == PLAIN,
+            kinds == LONG,
+        )
         length = self.step_size * self.steps * np.sqrt(self.trajectories)
         shortest, longest = np.log(_SHORT_LENGTHS)
         brevity = np.exp(rng.uniform(shortest, longest, count)) / length
@@ -62,12 +66,13 @@ class Excursion:
                 evaluations += steps + 5
         stepped = start + dynamics.velocities(count, rng) * 2 / np.sqrt(size)
         end = np.where(plain[:, None], stepped, end)
-        # The warp and its inverse round, which must not pass for a move.
-        reached = np.where(end == start, positions, dynamics.warp.undo(end))
+        # The reparameterisation and its inverse round, which must not pass for a move.
+        reached = np.where(end == start, positions, dynamics.reparameterisation.undo(end))
         correction = np.where(
             plain,
             dynamics.log_prior(end) - dynamics.log_prior(start),
-            dynamics.guide.log_likelihood(positions) - dynamics.guide.log_likelihood(reached),
+            dynamics.surrogate.log_likelihood(positions)
+            - dynamics.surrogate.log_likelihood(reached),
         )
         return Proposal(reached, correction, stability, count * evaluations)
 
@@ -77,9 +82,9 @@ class Excursion:
         dynamics = self.dynamics
         velocities = dynamics.velocities(len(start), rng)
         end, final = dynamics.follow(start, velocities, sizes, steps)
-        cooling = dynamics.kinetic_energy(velocities) - dynamics.kinetic_energy(final)
-        accepted = accept(dynamics.log_density(end) - dynamics.log_density(start) + cooling, rng)
-        drift = dynamics.potential(end) - dynamics.potential(start) + cooling
+        slowing = dynamics.kinetic_energy(velocities) - dynamics.kinetic_energy(final)
+        accepted = accept(dynamics.log_density(end) - dynamics.log_density(start) + slowing, rng)
+        drift = dynamics.potential(end) - dynamics.potential(start) + slowing
         return np.where(accepted[:, None], end, start), np.nan_to_num(np.exp(np.minimum(drift, 0)))
 
     def _jump(self, coordinates: Floats, allowed: Bools, rng: np.random.Generator) -> Floats:

@@ -4,6 +4,7 @@ Forces are in single precision, with an approximate tanh. That costs no accuracy
 reversible and keeps volume under any fixed force, and the energies at its ends are exact.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -13,8 +14,8 @@ import numpy as np
 from emusam.emulator.pursuit import Pursuit
 from emusam.runtime.arrays import Bools, Floats
 from emusam.runtime.kernels import fma, kernel, subkernel
-from emusam.sampling.guide import Guide
-from emusam.sampling.warp import Warp
+from emusam.sampling.reparameterisation import Reparameterisation
+from emusam.sampling.surrogate import SurrogatePosterior
 
 _MOST_BOUNCES = 64
 
@@ -42,7 +43,7 @@ class _Field(NamedTuple):
 
 
 class _Space(NamedTuple):
-    """The warp, the prior with its walls in warped coordinates, and the inverse mass matrix."""
+    """The reparameterisation, the prior with its walls in it, and the inverse mass matrix."""
 
     sides: Floats
     poles: Floats
@@ -54,29 +55,30 @@ class _Space(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Hamiltonian:
-    """Leapfrog dynamics in a guide's potential, in the coordinates of a warp.
+    """Leapfrog dynamics in a surrogate's potential, in the coordinates of a reparameterisation.
 
     `metric` is the mass matrix in those coordinates.
     """
 
-    guide: Guide
+    surrogate: SurrogatePosterior
     metric: Floats
-    warp: Warp
+    reparameterisation: Reparameterisation
 
     def log_prior(self, coordinates: Floats) -> Floats:
         """The log of the prior's density in these coordinates."""
-        positions = self.warp.undo(coordinates)
-        return self.guide.scaling.log_prior(positions) + self.warp.log_jacobian(coordinates)
+        return self._carried(self.surrogate.scaling.log_prior, coordinates)
 
     def log_density(self, coordinates: Floats) -> Floats:
-        """The guide's log density in these coordinates."""
-        positions = self.warp.undo(coordinates)
-        return self.guide.log_density(positions) + self.warp.log_jacobian(coordinates)
+        """The surrogate's log density in these coordinates."""
+        return self._carried(self.surrogate.log_density, coordinates)
 
     def potential(self, coordinates: Floats) -> Floats:
-        """The guide's potential in these coordinates."""
-        positions = self.warp.undo(coordinates)
-        return self.guide.potential(positions) + self.warp.log_jacobian(coordinates)
+        """The surrogate's potential in these coordinates."""
+        return self._carried(self.surrogate.potential, coordinates)
+
+    def _carried(self, log_density: Callable[[Floats], Floats], coordinates: Floats) -> Floats:
+        learned = self.reparameterisation
+        return log_density(learned.undo(coordinates)) + learned.log_jacobian(coordinates)
 
     def velocities(self, count: int, rng: np.random.Generator) -> Floats:
         """Thermal velocities (chain, parameter)."""
@@ -105,14 +107,16 @@ class Hamiltonian:
     @cached_property
     def _fields(self) -> tuple[_Field, _Field]:
         """The stages, and those of the derived inputs. Without any, the second is never read."""
-        pursuit = self.guide.pursuit
+        pursuit = self.surrogate.pursuit
         return _Field.of(pursuit), _Field.of(pursuit.derived or pursuit)
 
     @cached_property
     def _space(self) -> _Space:
-        scaling, warp = self.guide.scaling, self.warp
-        walls = warp.apply(scaling.low), warp.apply(scaling.high)
-        return _Space(warp.sides, warp.poles, scaling.gaussian, *walls, np.linalg.inv(self.metric))
+        scaling, learned = self.surrogate.scaling, self.reparameterisation
+        walls = learned.apply(scaling.low), learned.apply(scaling.high)
+        return _Space(
+            learned.sides, learned.poles, scaling.gaussian, *walls, np.linalg.inv(self.metric)
+        )
 
 
 @kernel
@@ -164,7 +168,7 @@ def _drift(x: Floats, v: Floats, step_sizes: Floats, space: _Space) -> None:
 
 @subkernel
 def _force(coordinates: Floats, field: _Field, derived: _Field, space: _Space) -> Floats:
-    """The gradient of the potential, by way of the warp."""
+    """The gradient of the potential, by way of the reparameterisation."""
     positions, force = np.empty(coordinates.shape), np.empty(coordinates.shape)
     for chain in range(len(coordinates)):
         for i, side in enumerate(space.sides):
@@ -181,7 +185,7 @@ def _force(coordinates: Floats, field: _Field, derived: _Field, space: _Space) -
 
 @subkernel
 def _likelihood_gradient(positions: Floats, field: _Field, derived: _Field) -> Floats:
-    """The gradient of the excess less half the squared residuals, in its first columns.
+    """The gradient of the remainder less half the squared residuals, in its first columns.
 
     Loops stand for array expressions here, which take Numba far longer to compile.
     """

@@ -17,16 +17,16 @@ _SHORT_SHARES = (0.01, 0.8)
 _GROWTH = 1.5
 
 
-def chances(surplus: Floats) -> Floats:
+def chances(error: Floats) -> Floats:
     """By (chain, kind), given how far ln L - ln E lies above its usual value."""
     with np.errstate(over="ignore"):
-        short = np.clip(_USUAL_SHORT_SHARE * np.exp(_GROWTH * surplus), *_SHORT_SHARES)
+        short = np.clip(_USUAL_SHORT_SHARE * np.exp(_GROWTH * error), *_SHORT_SHARES)
     return np.column_stack([1 - _PLAIN_SHARE - short, short, np.full(len(short), _PLAIN_SHARE)])
 
 
-def draw(surplus: Floats, rng: np.random.Generator) -> Ints:
+def draw(error: Floats, rng: np.random.Generator) -> Ints:
     """The kind of each chain's next excursion."""
-    return (rng.random((len(surplus), 1)) > chances(surplus).cumsum(axis=1)[:, :-1]).sum(axis=1)
+    return (rng.random((len(error), 1)) > chances(error).cumsum(axis=1)[:, :-1]).sum(axis=1)
 
 
 def log_odds(kinds: Ints, before: Floats, after: Floats) -> Floats:

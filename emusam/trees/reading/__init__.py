@@ -1,6 +1,5 @@
 """Reading a forest from a file: our own, a table of nodes, or a simulation's trees."""
 
-from emusam.trees.reading.options import ReadOptions
-from emusam.trees.reading.reader import read_forest
+from emusam.runtime.lazy import lazy_names
 
-__all__ = ["ReadOptions", "read_forest"]
+__all__, __getattr__, __dir__ = lazy_names(__name__)

@@ -6,13 +6,13 @@ import numpy as np
 
 from emusam.runtime.arrays import Bools, Floats, Ints
 from emusam.runtime.errors import InputError
-from emusam.trees.forest import Forest
+from emusam.runtime.kernels import kernel
+from emusam.trees.nodes import Trees
 from emusam.trees.reading import links
 from emusam.trees.reading.catalogue import Catalogue
 from emusam.trees.reading.options import ReadOptions
 from emusam.trees.reading.subhalos import link_hosts
 from emusam.trees.reading.units import Units
-from emusam.trees.snapshots import force_growth, progenitor_mass
 
 CHANGES = {
     "subhalos": "subhalo nodes were left out: each galaxy follows the model's merging time instead",
@@ -34,7 +34,7 @@ _OVERSHOOT = 0.01  # How far below z = 0 a simulation's last step may end.
 _ROUNDING = 1e-6
 
 
-def assemble(catalogue: Catalogue, options: ReadOptions) -> Forest:
+def assemble(catalogue: Catalogue, options: ReadOptions) -> Trees:
     """The forest of the catalogue's host halos, rooted at its last snapshot."""
     links.check_values(catalogue)
     units = Units.of(catalogue, options)
@@ -71,7 +71,7 @@ def assemble(catalogue: Catalogue, options: ReadOptions) -> Forest:
         "early_nodes": early,
         "skipped_snapshots": skips & kept & ~linked.passes_through,
         "multiple_mergers": progenitors > 2,
-        "mass_losses": progenitor_mass(forest) > forest.mass * (1 + _ROUNDING),
+        "mass_losses": forest.progenitor_mass > forest.mass * (1 + _ROUNDING),
     }
     notes = [f"read {len(mass):,} nodes as {catalogue.format}, in {_unit_text(units.known)}"]
     if redshift.min() != catalogue.redshift.min():
@@ -87,9 +87,10 @@ def assemble(catalogue: Catalogue, options: ReadOptions) -> Forest:
     return replace(forest, weight=weight, cosmology=units.cosmology(), notes=tuple(notes))
 
 
-def with_forced_growth(forest: Forest) -> Forest:
-    """`force_growth`, with its account."""
-    grown = force_growth(forest)
+def with_forced_growth(forest: Trees) -> Trees:
+    """With each halo raised to the summed mass of its progenitors, and an account of that."""
+    # The remedy of Helly et al. (2003), which Benson (2014, appendix E) adopts.
+    grown = replace(forest, mass=_raised(forest.mass, forest.descendant))
     raised = grown.mass > forest.mass * (1 + _ROUNDING)
     grown = _with_counts(grown, {"raised_masses": raised})
     if not raised.any():
@@ -98,7 +99,7 @@ def with_forced_growth(forest: Forest) -> Forest:
     return replace(grown, notes=(*grown.notes, f"that adds {gain:.1%} to the roots' total mass"))
 
 
-def _with_counts(forest: Forest, marked: dict[str, Bools]) -> Forest:
+def _with_counts(forest: Trees, marked: dict[str, Bools]) -> Trees:
     counts = {name: int(marks.sum()) for name, marks in marked.items()}
     notes = [f"{count:,} {CHANGES[name]}" for name, count in counts.items() if count]
     return replace(forest, changes={**forest.changes, **counts}, notes=(*forest.notes, *notes))
@@ -132,7 +133,7 @@ def _skips(redshift: Floats, descendant: Ints) -> Bools:
 
 def _arrange(
     kept: Bools, root: Ints, label: Ints, descendant: Ints, mass: Floats, redshift: Floats
-) -> tuple[Forest, Ints]:
+) -> tuple[Trees, Ints]:
     """The `kept` rows as a forest without weights, in order of `label`; and its roots' rows."""
     rows = np.flatnonzero(kept)
     rows = rows[np.lexsort((-mass[rows], redshift[rows], root[rows], label[root[rows]]))]
@@ -141,4 +142,14 @@ def _arrange(
     is_root = descendant[rows] < 0
     roots = rows[is_root]
     nodes = (np.cumsum(is_root) - 1, place[descendant[rows]], mass[rows], redshift[rows])
-    return Forest(*nodes, np.ones(len(roots)), tree_id=label[roots]), roots
+    return Trees(*nodes, np.ones(len(roots)), tree_id=label[roots]), roots
+
+
+@kernel
+def _raised(mass: Floats, descendant: Ints) -> Floats:
+    raised, inherited = mass.copy(), np.zeros(len(mass))
+    for node in range(len(mass) - 1, -1, -1):
+        raised[node] = max(mass[node], inherited[node])
+        if descendant[node] >= 0:
+            inherited[descendant[node]] += raised[node]
+    return raised

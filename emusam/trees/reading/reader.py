@@ -11,7 +11,7 @@ import numpy as np
 from emusam.runtime import files
 from emusam.runtime.errors import InputError
 from emusam.runtime.text import read_text
-from emusam.trees.forest import FORMAT_VERSION, Forest
+from emusam.trees.nodes import FORMAT_VERSION, Trees
 from emusam.trees.reading import consistent_trees, galacticus, millennium, table
 from emusam.trees.reading.assembly import assemble, with_forced_growth
 from emusam.trees.reading.catalogue import Catalogue
@@ -25,7 +25,7 @@ _DAMAGE = (OSError, KeyError, ValueError, TypeError, AttributeError, RuntimeErro
 _WORRYING_LOSS = 0.1  # The share of the nodes, in trees that end early, that earns a warning.
 
 
-def read_forest(path: Path, **keywords: Any) -> Forest:
+def read_trees(path: Path, **keywords: Any) -> Trees:
     """Read a file of any known format, or a folder of consistent-trees files.
 
     The keywords are those of `ReadOptions`. What was done is logged, and kept in the forest's
@@ -115,12 +115,12 @@ def _read_table(path: Path, options: ReadOptions) -> Catalogue:
         return table.read(found, options)
 
 
-def _read_stored(path: Path, options: ReadOptions) -> Forest:
+def _read_stored(path: Path, options: ReadOptions) -> Trees:
     if others := [name for name in options.given() if name != "monotonic"]:
         raise InputError(f"{path} is a finished forest, so leave out the option {others[0]}")
     stored = files.load(path, "forest", FORMAT_VERSION)
     try:
-        forest = Forest.from_stored(stored)
+        forest = Trees.from_stored(stored)
         is_whole = _is_whole(forest)
     except (*_DAMAGE, IndexError):
         is_whole = False
@@ -129,7 +129,7 @@ def _read_stored(path: Path, options: ReadOptions) -> Forest:
     return with_forced_growth(forest) if options.monotonic else forest
 
 
-def _is_whole(forest: Forest) -> bool:
+def _is_whole(forest: Trees) -> bool:
     """Whether the nodes are in the order that compiled code relies on, as it checks no index."""
     after, is_root = forest.descendant, forest.descendant < 0
     by_node = (

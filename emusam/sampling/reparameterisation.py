@@ -15,7 +15,7 @@ _SWEEPS = 2
 
 
 @dataclass(frozen=True, eq=False)
-class Warp(Record):
+class Reparameterisation(Record):
     """Each coordinate is a scaled parameter, or the log of its distance from a pole.
 
     `sides` is 1 where the pole lies below the prior, -1 where it lies above, and 0 where there is
@@ -27,7 +27,7 @@ class Warp(Record):
 
     @classmethod
     def none(cls, size: int) -> Self:
-        """The warp that changes nothing."""
+        """The reparameterisation that changes nothing."""
         return cls(np.zeros(size), np.zeros(size))
 
     def apply(self, positions: Floats) -> Floats:
@@ -37,8 +37,8 @@ class Warp(Record):
 
     def undo(self, coordinates: Floats) -> Floats:
         """The inverse of `apply`."""
-        warped = self.poles + self.sides * self.slopes(coordinates)
-        return np.where(self.sides == 0, coordinates, warped)
+        curved = self.poles + self.sides * self.slopes(coordinates)
+        return np.where(self.sides == 0, coordinates, curved)
 
     def slopes(self, coordinates: Floats) -> Floats:
         """The derivative of each position by its coordinate."""
@@ -53,32 +53,36 @@ class Warp(Record):
         slopes = self.slopes(self.apply(positions))
         return np.einsum("ni,nij,nj->ij", slopes, curvatures, slopes) / len(positions)
 
-    def with_pole(self, index: int, side: float, pole: float) -> "Warp":
+    def with_pole(self, index: int, side: float, pole: float) -> "Reparameterisation":
         """The same, but for one coordinate."""
         chosen = np.arange(len(self.sides)) == index
-        return Warp(np.where(chosen, side, self.sides), np.where(chosen, pole, self.poles))
+        return Reparameterisation(
+            np.where(chosen, side, self.sides), np.where(chosen, pole, self.poles)
+        )
 
 
-def learn_warp(scaling: Scaling, positions: Floats, curvatures: Floats) -> Warp:
+def learn_reparameterisation(
+    scaling: Scaling, positions: Floats, curvatures: Floats
+) -> Reparameterisation:
     """Choose each pole in turn, so that the mean curvature best matches the population's spread.
 
     The determinant of their product is 1 for a Gaussian. It grows with a ridge's bend, and so does
     the number of leapfrog steps that it takes to travel along that ridge.
     """
 
-    def bend(warp: Warp) -> float:
-        spread = np.atleast_2d(np.cov(warp.apply(positions), rowvar=False))
+    def bend(trial: Reparameterisation) -> float:
+        spread = np.atleast_2d(np.cov(trial.apply(positions), rowvar=False))
         spread += 1e-9 * np.diag(np.diag(spread) + 1e-9)
-        return float(np.linalg.slogdet(warp.curvature(positions, curvatures) @ spread)[1])
+        return float(np.linalg.slogdet(trial.curvature(positions, curvatures) @ spread)[1])
 
-    best = Warp.none(positions.shape[1])
+    best = Reparameterisation.none(positions.shape[1])
     least = bend(best)
     for index in np.tile(np.flatnonzero(~scaling.gaussian), _SWEEPS):
         low, high = scaling.low[index], scaling.high[index]
         gaps = (high - low) * np.array(_DISTANCES)
         choices = [(0, 0), *((1, low - gap) for gap in gaps), *((-1, high + gap) for gap in gaps)]
-        warps = [best.with_pole(index, *choice) for choice in choices]
-        bends = [bend(warp) for warp in warps]
+        tried = [best.with_pole(index, *choice) for choice in choices]
+        bends = [bend(trial) for trial in tried]
         if min(bends) < least - _LEAST_GAIN:
-            best, least = warps[int(np.argmin(bends))], min(bends)
+            best, least = tried[int(np.argmin(bends))], min(bends)
     return best

@@ -15,7 +15,7 @@ _LIMIT = 1e200
 
 
 @dataclass(frozen=True, eq=False)
-class RateProbes:
+class DerivedRates:
     """Galaxies feel a law's parameters only through its rates, which cost next to nothing."""
 
     physics: Physics
@@ -24,7 +24,7 @@ class RateProbes:
 
     @classmethod
     def of(cls, physics: Physics, cosmology: Cosmology, fixed: Params) -> Self:
-        """Probes from dwarfs to clusters, early and late."""
+        """Halos from dwarfs to clusters, early and late."""
         v_vir = cosmology.virial_velocity(_MASSES, _REDSHIFTS)
         return cls(physics, Halo(_REDSHIFTS, _MASSES, v_vir), fixed)
 

@@ -1,5 +1,5 @@
 from emusam.cli import main
-from emusam.likelihood.convergence import check_convergence
+from emusam.jobs.convergence import check_convergence
 
 
 def test_coarse_trees_and_a_short_range_of_roots_fail_and_the_rest_passes(analysis_of):

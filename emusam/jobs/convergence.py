@@ -1,7 +1,7 @@
 """Whether a config's numerical choices are good enough (Benson 2014, appendix C)."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 from emusam.likelihood.experiment import Experiment
 from emusam.likelihood.forward import Prediction
 from emusam.likelihood.gaussian import whiten
+from emusam.results.convergence import Scan
 from emusam.runtime.progress import Progress
 from emusam.trees import Forest, ForestSettings
 
@@ -17,46 +18,7 @@ _SEEDS = 4  # Independent forests, from which the effective degrees of freedom a
 _FILLED = 3.0  # Only bins with at least this signal to noise are compared.
 _EXTRA_TREES = 50  # For each extension of the range of roots.
 
-Run = Callable[[float], Prediction]
-
-
-@dataclass(frozen=True)
-class Scan:
-    """One setting, made finer and coarser than the config has it.
-
-    Attributes:
-        setting: What is scanned.
-        factors: The multiples of the config's value that were run, the most accurate first.
-        chi_squared: For each, its distance from the first, in units of the forests' noise and per
-            effective degree of freedom.
-        largest_dex: For each, its largest difference from the first in a bin, in dex.
-        paired: Whether all runs share their trees. If so, noise cancels and a converged setting
-            gives 0. If not, it gives about 1.
-        limit: The greatest `chi_squared` that counts as converged.
-    """
-
-    setting: str
-    factors: tuple[float, ...]
-    chi_squared: tuple[float, ...]
-    largest_dex: tuple[float, ...]
-    paired: bool
-    limit: float
-
-    @property
-    def converged(self) -> bool:
-        """Whether the config's own value is good enough."""
-        return self.chi_squared[self.factors.index(1.0)] <= self.limit
-
-    def __str__(self) -> str:
-        own = self.factors.index(1.0)
-        return (
-            f"{self.setting:<26}{self.factors[0]:>8.3g}{self.chi_squared[own]:>9.2f}"
-            f"{self.limit:>7.2f}{self.largest_dex[own]:>9.3f}"
-            f"  {'converged' if self.converged else 'NOT converged'}"
-        )
-
-
-HEADER = f"{'Setting':<26}{'against':>8}{'chi2':>9}{'limit':>7}{'max dex':>9}"
+Trial = Callable[[float], Prediction]
 
 
 def check_convergence(experiment: Experiment) -> list[Scan]:
@@ -68,7 +30,7 @@ def check_convergence(experiment: Experiment) -> list[Scan]:
     plans = list(_plans(experiment))
     with Progress("Convergence", _SEEDS + sum(len(plan[1]) for plan in plans)) as progress:
 
-        def tracked(run: Run, values: tuple[float, ...]) -> list[Prediction]:
+        def tracked(run: Trial, values: tuple[float, ...]) -> list[Prediction]:
             found = []
             for value in values:
                 found.append(run(value))
@@ -103,7 +65,7 @@ def check_convergence(experiment: Experiment) -> list[Scan]:
     return scans
 
 
-def _plans(experiment: Experiment) -> Iterator[tuple[str, tuple[float, ...], bool, Run]]:
+def _plans(experiment: Experiment) -> Iterator[tuple[str, tuple[float, ...], bool, Trial]]:
     """Each scan: its name, its factors, whether it is paired, and how to run one factor."""
     settings, accuracy = experiment.forest_settings(0.0), experiment.accuracy
     # Orbits are drawn in the order of the nodes, so they would unpair trees that differ.
@@ -123,7 +85,7 @@ def _plans(experiment: Experiment) -> Iterator[tuple[str, tuple[float, ...], boo
         share = min(factor * settings.thinning, 0.25)
         return _predict(experiment, lambda s: replace(s, thinning=share, **plain))
 
-    def step_limit(name: str) -> Run:
+    def step_limit(name: str) -> Trial:
         def run(factor: float) -> Prediction:
             limits = replace(
                 settings.limits, **{name: min(factor * getattr(settings.limits, name), 0.49)}

@@ -12,9 +12,10 @@ from emusam.emulator import Comparison, Design, EmulatorSettings, Scaling, Vecto
 from emusam.runtime.arrays import Floats
 from emusam.runtime.workers import Workers
 from emusam.sampling.problem import Problem, run_batches
-from emusam.sampling.state import Chains, State
+from emusam.sampling.state import ANNEALING, Chains, State
 
 _UNSEEN_KEPT = 2048
+_HOT_EFFORT = 0.3  # A hot stage forgives an emulator's errors, and soon gives way to the next.
 
 
 class Stream(IntEnum):
@@ -27,7 +28,7 @@ class Stream(IntEnum):
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class Context:
     """A sampler's state, with the means to advance it."""
 
     problem: Problem
@@ -83,15 +84,16 @@ class Run:
         """Keep exact runs, rejected or not: to train on, or to test a frozen emulator."""
         state = self.state
         runs = self.as_design(proposals[np.isfinite(proposals.log_l)])
-        if state.stage.purpose == "cooling":
+        if state.stage.purpose == ANNEALING:
             state.runs = state.runs.merge(runs)
         else:
             state.unseen = state.unseen.merge(runs)[-_UNSEEN_KEPT:]
 
-    def refit(self, effort: float) -> VectorEmulator:
+    def refit(self, effort: float = 1.0) -> VectorEmulator:
         """Train the emulator on around the chains, for `effort` times the steps of a full fit."""
         self.pause(True)
         state, started = self.state, time.monotonic()
+        effort *= _HOT_EFFORT if state.stage.temperature > 1 else 1.0
         steps = max(round(effort * self.emulator_settings.steps), 10)
         state.emulator = VectorEmulator.fit(
             self.problem.space,

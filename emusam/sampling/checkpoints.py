@@ -1,10 +1,11 @@
 """Save and stop a sampler, between its steps or in the middle of one."""
 
-from emusam.sampling.control import Autosave, Control, Stopped
+from emusam.runtime.errors import Stopped
+from emusam.sampling.control import Autosave, Control
 from emusam.sampling.state import State
 
 
-class Keeper:
+class Checkpoints:
     """Holds the last state from which a run can go on.
 
     With a slow model one step can take an hour. So what is saved is the state before the step,

@@ -11,7 +11,7 @@ from emusam.runtime.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class Guide:
+class SurrogatePosterior:
     """The prior times an emulated likelihood E, at a temperature T.
 
     E has the covariance T C + C_emulator: the emulator's own error is never tempered.
@@ -49,7 +49,7 @@ class Guide:
 
     @cached_property
     def _weighting(self) -> Floats:
-        """Takes the emulator's targets to independent unit residuals, then the tempered excess."""
+        """Takes the emulator's targets to independent unit residuals and a tempered remainder."""
         whitening = self.emulator.comparison.whitening
         error = whitening.T @ self.emulator.surrogate.error_covariance[:-1, :-1] @ whitening
         root = np.linalg.cholesky(self.temperature * np.eye(len(error)) + error)
@@ -59,7 +59,7 @@ class Guide:
 
     @cached_property
     def pursuit(self) -> Pursuit:
-        """The stages, with unit residuals and then the tempered excess as outputs."""
+        """The stages, with unit residuals and then the tempered remainder as outputs."""
         return self.emulator.surrogate.pursuit.then(self._weighting)
 
 
