@@ -1,6 +1,6 @@
 from emusam.analysis import Analysis as Analysis
 from emusam.config import load_config as load_config
-from emusam.cosmology import Cosmology as Cosmology
+from emusam.cosmology import Cosmology as Cosmology, CosmologySettings as CosmologySettings
 from emusam.jobs import (
     run_ablations as run_ablations,
     run_inference as run_inference,

@@ -14,19 +14,20 @@ from emusam.cosmology import COSMOLOGY_PARAMETERS, Cosmology
 from emusam.likelihood import ForwardModel, Likelihood
 from emusam.likelihood.discrepancy import Discrepancy, Request, gather
 from emusam.likelihood.experiment import Experiment
-from emusam.likelihood.forward import root_redshift
+from emusam.likelihood.nodes import RedshiftPlan, trees_needed
 from emusam.likelihood.optimal_roots import optimal_root_density
 from emusam.likelihood.search import BestFit, find_best_fit
 from emusam.observables import Model
 from emusam.observables.systematics import check_names
 from emusam.observations import MassFunction
-from emusam.observations.mass_function import places
+from emusam.observations.mass_function import deviance_of, places
 from emusam.priors import ParameterSpace
 from emusam.runtime import files
+from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
 from emusam.sam import Params
 from emusam.sam.derived import DerivedRates
-from emusam.sam.laws.law import check_values
+from emusam.sam.parameters import checked
 from emusam.sampling import Evaluation, Problem
 from emusam.trees import Forest, ForestSettings
 from emusam.trees.nodes import FORMAT_VERSION
@@ -52,12 +53,30 @@ class Analysis:
 
     def __init__(self, config: Config, folder: Path | None = None) -> None:
         self.config, self.folder = config, folder
-        self.data: tuple[MassFunction, ...] = tuple(e.load(config.folder) for e in config.data)
+        sets = [(entry, data) for entry in config.data for data in entry.load_all(config.folder)]
+        self._entries = [entry for entry, _ in sets]
+        self.data: tuple[MassFunction, ...] = tuple(self._as_fitted(data) for _, data in sets)
+        nodes = config.nodes.redshifts if config.nodes.shared else ()
+        self.plan = RedshiftPlan(nodes, config.likelihood.redshift_bins)
+        self.plan.outputs(self.data)  # Refuses data that lie beyond the nodes.
         self._recipes: dict[float, ForestSettings] = {}
         for key in ("discrepancy_file", "nbody_file"):
             name = getattr(config.likelihood, key)
             if name is not None and not (config.folder / name).is_file():
                 raise InputError(f"likelihood.{key}: there is no file {config.folder / name}")
+
+    def __repr__(self) -> str:
+        bins = sum(map(len, self.data))
+        return f"<Analysis of {len(self.config.priors)} free parameters, {bins} bins>"
+
+    def _as_fitted(self, data: MassFunction) -> MassFunction:
+        if self.config.likelihood.lopsided:
+            return data.with_limits()
+        if not data.phi.all():
+            raise InputError(f"{data.name} holds only upper limits; set likelihood.lopsided = true")
+        if data.upper_limits is not None:
+            logger.info("%s: its upper limits are fitted only with likelihood.lopsided", data.name)
+        return data
 
     @classmethod
     def from_config(cls, config: str | Path, *overrides: str) -> Self:
@@ -71,10 +90,8 @@ class Analysis:
 
     def complete(self, params: Params) -> dict[str, float]:
         """`params` with the config's fixed parameters added."""
-        complete = {**self.config.fixed, **params}
-        check_names(complete, self.config.parameters)
-        check_values(complete, self.config.parameters)
-        return complete
+        check_names(params, [*self.config.parameters, *self.config.systematics])
+        return checked({**self.config.fixed, **params}, self.config.parameters)
 
     def log_likelihood(self, params: Params) -> float:
         """The exact log-likelihood."""
@@ -84,7 +101,7 @@ class Analysis:
         """The model as it is compared with each data set, with the forest's noise as covariance."""
         phi, noise = self.likelihood.predict(self.complete(params))
         return tuple(
-            replace(data, phi=phi[part], covariance=noise[part, part], reference="", notes=())
+            data.with_model(phi[part], noise[part, part])
             for data, part in zip(self.data, places(self.data), strict=True)
         )
 
@@ -98,7 +115,8 @@ class Analysis:
         likelihood = self.likelihood
         typical = likelihood.compare(self.reference).covariance
         simulate = _Simulator(likelihood, self.config.fixed)
-        return Problem(self.space, simulate, likelihood.observed, typical, self.derived_rates)
+        observed, deviance = likelihood.observed, likelihood.deviance
+        return Problem(self.space, simulate, observed, typical, self.derived_rates, deviance)
 
     @cached_property
     def derived_rates(self) -> DerivedRates:
@@ -115,15 +133,17 @@ class Analysis:
     def likelihood(self) -> Likelihood:
         """The likelihood, with every source of uncertainty that the config turns on."""
         bare, mode = self._bare_likelihood, self.config.likelihood.model_covariance
+        terms = self.discrepancy.covariance(bare.observed)
         likelihood = replace(
             bare,
-            covariance=bare.covariance + self.discrepancy.covariance(bare.observed),
+            covariance=bare.covariance + bare.carried(terms, bare.observed),
             factor=self.discrepancy.factor,
             noise_at_each_point=mode == "each_point",
         )
         if mode != "fixed":
             return likelihood
-        noise = likelihood.predict(self.reference).covariance
+        phi, noise = likelihood.predict(self.reference)
+        noise = likelihood.carried(noise, phi)
         likelihood = replace(likelihood, covariance=likelihood.covariance + noise)
         if (misfit := likelihood.chi_squared(self.reference)) > _POOR_FIT * len(noise):
             logger.warning(
@@ -179,13 +199,16 @@ class Analysis:
         model = self.config.model
         physics, accuracy = model.physics(self.config.folder), model.accuracy()
         params = self.complete(params)
-        return Experiment(self.data, params, forest_settings, self.cosmology, physics, accuracy)
+        model_parts = self.cosmology, physics, accuracy, self.config.cosmology
+        return Experiment(self.data, params, forest_settings, *model_parts, self.plan)
 
     def model(self, z: float = 0.0, forest: Forest | None = None) -> Model:
         """The config's physics, on `forest` or else on its own forest rooted at redshift `z`."""
         settings = self.config.model
         return Model(
             self.forest(z) if forest is None else forest,
+            cosmology=self.config.cosmology,
+            further_parameters=list(self.config.parameters),
             physics=settings.physics(self.config.folder),
             accuracy=settings.accuracy(),
         )
@@ -195,7 +218,7 @@ class Analysis:
         """The cosmology at the centre of the priors, in which the forests are grown."""
         centre = np.zeros(())
         medians = {name: float(p.from_normal(centre)) for name, p in self.config.priors.items()}
-        return Cosmology.from_params({**self.config.fixed, **medians})
+        return self.config.cosmology.at({**self.config.fixed, **medians})
 
     def forest(self, z: float = 0.0) -> Forest:
         """The forest rooted at redshift `z`."""
@@ -214,6 +237,23 @@ class Analysis:
 
     def forest_settings(self, z: float = 0.0) -> ForestSettings:
         """The recipe of the forest rooted at redshift `z`, with optimal roots worked out."""
+        return self.sized(self.full_forest_settings(z), z)
+
+    def sized(self, settings: ForestSettings, z: float) -> ForestSettings:
+        """If `z` is a shared node, the recipe with as many trees as its data need."""
+        nodes = self.config.nodes
+        if z not in self.plan.nodes:
+            return settings
+        if nodes.trees:
+            trees = nodes.trees[nodes.redshifts.index(z)]
+        else:
+            needed = trees_needed(self.plan.served(self._floored, z), nodes.noise)
+            trees = min(needed, settings.trees)
+        is_own_table = self.config.forest.sampling == "table"
+        return replace(settings.flattened(z) if is_own_table else settings, trees=trees)
+
+    def full_forest_settings(self, z: float = 0.0) -> ForestSettings:
+        """`forest_settings`, with all of `forest.trees` even at a node."""
         if z not in self._recipes:
             settings = self.config.forest.moved_to(z, self.cosmology)
             if z > 0:  # Forests at different redshifts are independent.
@@ -224,7 +264,7 @@ class Analysis:
 
     def _with_optimal_roots(self, settings: ForestSettings, z: float) -> ForestSettings:
         uniform = replace(settings, sampling="uniform", root_density=())
-        if not (data := [each for each in self.data if root_redshift(each.z) == z]):
+        if not (data := self.plan.served(self.data, z)):
             return uniform
         pilot = replace(uniform, trees=_PILOT_TREES).grow(z, self.cosmology)
         forest = replace(self.config.forest, sampling="uniform", root_density=())
@@ -235,13 +275,35 @@ class Analysis:
     @cached_property
     def _bare_likelihood(self) -> Likelihood:
         """The likelihood without discrepancy terms, and with the forest's noise at each point."""
-        return Likelihood(
-            forward=ForwardModel.build(self.data, self.model),
-            observed=np.concatenate([data.phi for data in self.data]),
+        settings, observed = self.config.likelihood, np.concatenate([d.phi for d in self.data])
+        likelihood = Likelihood(
+            forward=ForwardModel.build(self.data, self.model, self.plan),
+            observed=observed,
             covariance=block_diag(*(data.covariance for data in self.data)),
             noise_at_each_point=True,
-            diagonal=self.config.likelihood.diagonal,
+            diagonal=settings.diagonal,
+            deviance=deviance_of(self.data) if settings.lopsided else None,
         )
+        floors = likelihood.carried(block_diag(*self._floors), observed)
+        return replace(likelihood, covariance=likelihood.covariance + floors)
+
+    @cached_property
+    def _floors(self) -> list[Floats]:
+        """For each set, the covariance that the error floor and the common error add."""
+        floors = []
+        for entry, data in zip(self._entries, self.data, strict=True):
+            apart, together = (
+                getattr(self.config.likelihood if getattr(entry, key) is None else entry, key)
+                for key in ("error_floor", "common_error")
+            )
+            in_dex = apart**2 * np.eye(len(data)) + together**2
+            floors.append(np.log(10) ** 2 * in_dex * np.outer(data.phi, data.phi))
+        return floors
+
+    @property
+    def _floored(self) -> list[MassFunction]:
+        pairs = zip(self.data, self._floors, strict=True)
+        return [replace(data, covariance=data.covariance + floor) for data, floor in pairs]
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from typing import Any
 
 from emusam.analysis import DISCREPANCY, Analysis
 from emusam.config import Config
-from emusam.config.schema import RESOLVED_HEADER
+from emusam.config.schema import RESOLVED_HEADER, with_defaults
 from emusam.runtime import files
 from emusam.runtime.errors import InputError
 from emusam.runtime.version import VERSION
@@ -53,7 +53,7 @@ PRODUCTS = (
 JSON_VERSION = 1
 
 # The settings that define the posterior, as opposed to the way in which it is sampled.
-TARGET = ("forest", "model", "data", "likelihood", "parameters")
+TARGET = ("cosmology", "forest", "nodes", "model", "data", "likelihood", "parameters")
 
 
 @dataclass(frozen=True)
@@ -125,8 +125,9 @@ def stamp_of(analysis: Analysis) -> dict[str, Any]:
     inputs = {}
     for index, data in enumerate(analysis.data):
         # Rounded, because the last bits of a unit conversion differ between machines.
-        numbers = " ".join(f"{x:.6e}" for x in (*data.low, *data.high, *data.phi, *data.error))
-        inputs[f"data.{index}"] = files.digest(numbers)
+        numbers = [*data.low, *data.high, *data.phi, *data.error]
+        numbers += list(data.error_high) if config.likelihood.lopsided else []
+        inputs[f"data.{index}"] = files.digest(" ".join(f"{x:.6e}" for x in numbers))
     for key, value in _flatten(settings):
         if (path := _file_named(value, config.folder)) is not None:
             inputs[key] = files.digest(path)
@@ -153,8 +154,8 @@ def check_stamp(
     if not isinstance(stored, dict) or not {"settings", "inputs"} <= stored.keys():
         raise InputError(f"{path} does not record the settings that made it; {advice}")
     before, now = (
-        dict(_flatten({name: each["settings"].get(name) for name in sections}))
-        for each in (stored, stamp)
+        dict(_flatten({name: each.get(name) for name in sections}))
+        for each in (with_defaults(stored["settings"]), stamp["settings"])
     )
     for key in {**now, **before}:
         if key not in except_for and before.get(key) != now.get(key):

@@ -16,6 +16,8 @@ from numpy.typing import ArrayLike
 
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError, suggest
+from emusam.runtime.reprs import brief
+from emusam.runtime.units import make_plain
 
 _LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _SMALLEST_TAIL = 1e-300
@@ -71,6 +73,7 @@ class Uniform(Prior):
     high: float
 
     def __post_init__(self) -> None:
+        make_plain(self)
         _check_limits(self.low, self.high)
         if not math.isfinite(self.high - self.low):
             raise InputError("a uniform prior needs finite limits")
@@ -98,6 +101,7 @@ class LogUniform(Prior):
     high: float
 
     def __post_init__(self) -> None:
+        make_plain(self)
         _check_limits(self.low, self.high)
         if self.low <= 0 or not math.isfinite(self.high / self.low):
             raise InputError(
@@ -132,6 +136,7 @@ class Normal(Prior):
     high: float = math.inf
 
     def __post_init__(self) -> None:
+        make_plain(self)
         if not (math.isfinite(self.mean) and 0 < self.sigma < math.inf):
             raise InputError("a normal prior needs a finite mean and a positive, finite sigma")
         _check_limits(self.low, self.high)
@@ -179,6 +184,8 @@ class ParameterSpace:
     """Named, independent priors. Points are arrays whose last axis follows `names`."""
 
     priors: Mapping[str, Prior]
+
+    __repr__ = brief
 
     def __post_init__(self) -> None:
         if not self.priors:

@@ -12,7 +12,9 @@ _MOST_BINS = 1000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--z", type=float, default=0.0, help="the redshift, from 0 to 10 (0)")
+    parser.add_argument(
+        "--z", type=float, nargs="+", default=[0.0], help="the redshift, or a bin's two limits (0)"
+    )
     add_draws(parser)
     bins = parser.add_mutually_exclusive_group()
     bins.add_argument(
@@ -44,7 +46,7 @@ def run(options: argparse.Namespace) -> Status:
     from emusam.predictions.predictor import predict
 
     band = predict(
-        options.z,
+        options.z[0] if len(options.z) == 1 else options.z,
         options.edges if options.bins is None else _even_edges(*options.bins),
         options.quantity,
         scatter=options.scatter,

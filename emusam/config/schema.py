@@ -10,10 +10,14 @@ from typing import Any
 
 from emusam.config.tables import build, to_table
 from emusam.config.writer import dumps
+from emusam.cosmology import CosmologySettings
 from emusam.emulator import DesignSettings, EmulatorSettings
-from emusam.likelihood import LikelihoodSettings
+from emusam.likelihood import LikelihoodSettings, NodeSettings
 from emusam.observables import NUISANCE
+from emusam.observables.quantities import find_observable
+from emusam.observables.systematics import SYSTEMATICS, survey_parameters
 from emusam.observations import DataSettings
+from emusam.observations.datasets import surveys
 from emusam.priors import Prior
 from emusam.runtime.errors import InputError, suggest
 from emusam.runtime.version import VERSION
@@ -45,15 +49,24 @@ class Config:
     sampler: SamplerSettings
     parameters: Mapping[str, Prior | float]
     folder: Path
+    cosmology: CosmologySettings = dataclasses.field(default_factory=CosmologySettings)
+    nodes: NodeSettings = dataclasses.field(default_factory=NodeSettings)
+
+    def __repr__(self) -> str:
+        return f"<Config of {len(self.priors)} free parameters and {len(self.data)} [[data]]>"
 
     def __post_init__(self) -> None:
         if not 0 <= self.seed < 2**63:
             raise InputError(f"seed must be from 0 to 2^63 - 1, not {self.seed}")
         if not self.data:
             raise InputError('there is nothing to fit; add [[data]] with name = "li_white_2009"')
-        required = self.model.parameter_names(self.folder)
-        known = list(dict.fromkeys([*required, *NUISANCE]))
-        self._drop({name for name in self.model.replaced_parameters() if name not in known})
+        if not self.nodes.shared and self.nodes != NodeSettings():
+            logger.warning("The [nodes] table is not used, as nodes.shared is false")
+        required = [*self.model.parameter_names(self.folder), *self._observables_parameters()]
+        always = list(dict.fromkeys([*required, *NUISANCE]))
+        known = list(dict.fromkeys([*always, *self.systematics]))
+        self._drop({*self.model.replaced_parameters()} - {*known}, "a replaced law used")
+        self._drop({*survey_parameters(surveys())} - {*known}, "a survey that is not fitted has")
         named = {
             "parameters": self.parameters,
             "likelihood.reference": self.likelihood.reference,
@@ -67,17 +80,27 @@ class Config:
         if missing:
             raise InputError(f"[parameters] lacks {', '.join(missing)}; give a value or a prior")
         # One order, so that results do not depend on the order of a file's lines.
-        complete = {name: self.parameters.get(name, 0.0) for name in known}
+        listed = [name for name in known if name in always or name in self.parameters]
+        complete = {name: self.parameters.get(name, 0.0) for name in listed}
         object.__setattr__(self, "parameters", complete)
 
-    def _drop(self, unused: set[str]) -> None:
-        """Forget the parameters of a replaced law, which an extended preset still lists."""
+    def _observables_parameters(self) -> list[str]:
+        quantities = [entry.quantity_from(self.folder) for entry in self.data]
+        return [name for each in quantities if each for name in find_observable(each).parameters]
+
+    @property
+    def systematics(self) -> list[str]:
+        """The names that the systematic errors of stellar masses may take, used or not."""
+        return [*SYSTEMATICS, *survey_parameters(entry.survey_name for entry in self.data)]
+
+    def _drop(self, unused: set[str], owner: str) -> None:
+        """Forget parameters that an extended config still lists, though nothing uses them."""
 
         def without(table: Mapping[str, Any]) -> dict[str, Any]:
             return {name: value for name, value in table.items() if name not in unused}
 
         if listed := [name for name in self.parameters if name in unused]:
-            logger.info("Dropping %s, which only a replaced law used", ", ".join(listed))
+            logger.info("Dropping %s, which only %s", ", ".join(listed), owner)
         likelihood = dataclasses.replace(
             self.likelihood,
             reference=without(self.likelihood.reference),
@@ -132,13 +155,20 @@ class Config:
 
 
 _SECTIONS: dict[str, Any] = {
+    "cosmology": CosmologySettings,
     "forest": ForestSettings,
+    "nodes": NodeSettings,
     "model": ModelSettings,
     "likelihood": LikelihoodSettings,
     "design": DesignSettings,
     "emulator": EmulatorSettings,
     "sampler": SamplerSettings,
 }
+
+
+def with_defaults(table: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that an earlier release stored, with those that it lacked at their defaults."""
+    return {**table, **{n: to_table(kind()) | table.get(n, {}) for n, kind in _SECTIONS.items()}}
 
 
 def _place(key: str, names: list[str]) -> str:

@@ -1,34 +1,33 @@
 """A flat universe of matter and a cosmological constant, and the halos that collapse in it."""
 
+import logging
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Self
+from functools import cache
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import hyp2f1
 
 from emusam.cosmology.constants import GRAVITY, GYR_PER_MPC_OVER_KMS, SPEED_OF_LIGHT
-from emusam.cosmology.reionization import reionization_redshift
+from emusam.cosmology.measured import PLANCK18, measured_values
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
+from emusam.runtime.units import make_plain, plain
 
-COSMOLOGY_PARAMETERS = ("c1", "c2", "c3", "c4", "c5", "c6")
+logger = logging.getLogger(__name__)
 
-# The WMAP9 posterior as a linear map of six unit normals (Benson 2014).
-# Rows: H0, omega_m h^2, omega_b h^2, sigma_8, n_s, optical depth.
-_WMAP9_MEAN = np.array([69.55, 0.1371, 0.02225, 0.8178, 0.9616, 0.08155])
-_WMAP9_FACTOR = np.array(
-    [
-        [0.4011, -0.5585, 0.003770, 0.3875, 0.0, 0.0],
-        [0.0004757, 0.001892, 0.0, 0.0, 0.0, 0.0],
-        [0.0003305, 0.0, 0.0, 0.0, 0.0, 0.0],
-        [0.003817, 0.007931, 0.01002, 0.001584, 0.0029312, 0.001727],
-        [0.005302, -0.001576, 0.0009843, 0.0006839, 0.005735, 0.0],
-        [0.001718, -0.001858, 0.01179, 0.0, 0.0, 0.0],
-    ]
-)
+_HUBBLE_UNIT = "km / (s Mpc)"
+_ASTROPY_KEYS = {"sigma_8": "sigma8", "n_s": "n", "z_reion": "z_reion"}
+
+
+class AstropyCosmology(Protocol):
+    """Any cosmology of `astropy.cosmology`. Only a flat one with a constant is taken."""
+
+    @property
+    def is_flat(self) -> bool: ...
 
 
 @dataclass(frozen=True)
@@ -46,6 +45,7 @@ class Cosmology:
     z_reion: float
 
     def __post_init__(self) -> None:
+        make_plain(self, h0=_HUBBLE_UNIT)
         if not 10 <= self.h0 <= 200:
             raise InputError(f"h0 = {self.h0} is out of range: give H0 in km/s/Mpc, such as 70")
         if not 0 < self.omega_m <= 1:
@@ -65,12 +65,35 @@ class Cosmology:
 
         One that is left out counts as 0, the posterior's centre.
         """
-        normals = [params.get(name, 0.0) for name in COSMOLOGY_PARAMETERS]
-        h0, matter, baryons, sigma_8, n_s, tau = (_WMAP9_MEAN + _WMAP9_FACTOR @ normals).tolist()
-        h_squared = (h0 / 100) ** 2
-        omega_m, omega_b = min(matter / h_squared, 1.0), baryons / h_squared
-        z_reion = reionization_redshift(max(tau, 0.0), h0, omega_m, omega_b)
-        return cls(h0, omega_m, omega_b, sigma_8, n_s, z_reion)
+        return cls(*measured_values("wmap9", params))
+
+    @classmethod
+    def of(cls, cosmology: "CosmologyLike", distances_only: bool = False) -> "Cosmology":
+        """One of ours as it is, or a flat astropy cosmology as one of ours.
+
+        `sigma_8`, `n_s` and `z_reion` come from its `meta`, as "sigma8", "n" and "z_reion". What it
+        lacks is Planck 2018's, with a warning unless it is wanted for `distances_only`. Radiation
+        and neutrinos are left out.
+        """
+        if isinstance(cosmology, Cosmology):
+            return cosmology
+        given: Any = cosmology
+        if not hasattr(given, "Om0"):
+            raise InputError(f"{given!r} is no cosmology; give an emusam.Cosmology, or astropy's")
+        if not given.is_flat or np.any(given.w(np.array([0.0, 3.0])) != -1):
+            raise InputError(f"{given.name or 'the cosmology'} is not flat LCDM; use FlatLambdaCDM")
+        stated = {name: given.meta.get(key) for name, key in _ASTROPY_KEYS.items()}
+        stated = {"h0": given.H0, "omega_m": given.Om0, "omega_b": given.Ob0 or None, **stated}
+        usual = asdict(cls(*PLANCK18.at(np.zeros(6))))
+        usual["omega_b"] *= given.Om0 / usual["omega_m"]
+        assumed = {name: usual[name] for name, value in stated.items() if value is None}
+        if assumed and not distances_only:
+            _warn_once(", ".join(f"{name} = {value:.4g}" for name, value in assumed.items()))
+        units = {name: [_HUBBLE_UNIT] * (name == "h0") for name in stated}
+        return cls(*(float(plain(v, n, *units[n])) for n, v in (stated | assumed).items()))
+
+    def __repr__(self) -> str:
+        return f"Cosmology({', '.join(f'{k}={v:.5g}' for k, v in asdict(self).items())})"
 
     def to_json(self) -> dict[str, float]:
         """The six numbers by name; `Cosmology(**values)` rebuilds the cosmology."""
@@ -107,8 +130,9 @@ class Cosmology:
 
     def redshift(self, age: ArrayLike) -> Floats:
         """The redshift at which the universe is `age` Gyr old."""
+        age = np.asarray(plain(age, "age", "Gyr"), dtype=float)
         root_vacuum = math.sqrt(max(1 - self.omega_m, 1e-300))
-        phase = 1.5 * root_vacuum * self.h0 / GYR_PER_MPC_OVER_KMS * np.asarray(age, dtype=float)
+        phase = 1.5 * root_vacuum * self.h0 / GYR_PER_MPC_OVER_KMS * age
         return (math.sqrt(self.omega_m) * np.sinh(phase) / root_vacuum) ** (-2 / 3) - 1
 
     def growth_suppression(self, z: ArrayLike) -> Floats:
@@ -133,7 +157,7 @@ class Cosmology:
 
     def virial_velocity(self, m: ArrayLike, z: ArrayLike) -> Floats:
         """The circular velocity in km/s at the virial radius of a halo of `m` Msun."""
-        mass = np.asarray(m, dtype=float)
+        mass = solar_masses(m)
         radius = np.cbrt(3 * mass / (4 * math.pi * self.virial_density(z)))
         return np.sqrt(GRAVITY * mass / radius)
 
@@ -160,5 +184,22 @@ class Cosmology:
         return self.comoving_distance(z) ** 2 * hubble_distance
 
 
+CosmologyLike = Cosmology | AstropyCosmology
+
+
+def solar_masses(m: ArrayLike, name: str = "m") -> Floats:
+    """Masses as a plain array in Msun."""
+    return np.asarray(plain(m, name, "Msun"), dtype=float)
+
+
 def _one_plus(z: ArrayLike) -> Floats:
-    return 1 + np.asarray(z, dtype=float)
+    return 1 + np.asarray(plain(z, "z"), dtype=float)
+
+
+@cache
+def _warn_once(assumed: str) -> None:
+    logger.warning(
+        "This astropy cosmology is completed with Planck 2018's %s. To choose them, give it Ob0 "
+        'and meta={"sigma8": ..., "n": ..., "z_reion": ...}',
+        assumed,
+    )

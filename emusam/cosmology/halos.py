@@ -6,9 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emusam.cosmology.background import Cosmology
+from emusam.cosmology.background import Cosmology, CosmologyLike, solar_masses
 from emusam.cosmology.power import sigma, sigma_slope
 from emusam.runtime.arrays import Floats
+from emusam.runtime.units import plain
 
 HALO_PARAMETERS = ("h1", "h2")
 
@@ -29,9 +30,9 @@ _TINKER = np.array(
 )
 
 
-def halo_mass_function(cosmology: Cosmology, m: ArrayLike, z: float) -> Floats:
+def halo_mass_function(cosmology: CosmologyLike, m: ArrayLike, z: float) -> Floats:
     """dn/dlnM in 1/Mpc^3 at virial masses `m` in Msun (Tinker et al. 2008)."""
-    mass = np.asarray(m, dtype=float)
+    cosmology, mass, z = Cosmology.of(cosmology), solar_masses(m), plain(z, "z")
     amplitude, a, b, c = _tinker_coefficients(float(cosmology.delta_vir(z)), z)
     rms = sigma(cosmology, mass) * cosmology.growth(z)
     multiplicity = amplitude * ((b / rms) ** a + 1) * np.exp(-c / rms**2)
@@ -47,8 +48,9 @@ def _tinker_coefficients(overdensity: float, z: float) -> tuple[float, float, fl
     return amplitude * (1 + z) ** -0.14, a * (1 + z) ** -0.06, b * (1 + z) ** -alpha, c
 
 
-def halo_bias(cosmology: Cosmology, m: ArrayLike, z: float) -> Floats:
+def halo_bias(cosmology: CosmologyLike, m: ArrayLike, z: float) -> Floats:
     """The large-scale bias of halos with virial masses `m` in Msun (Tinker et al. 2010)."""
+    cosmology = Cosmology.of(cosmology)
     y = math.log10(cosmology.delta_vir(z))
     rise = math.exp(-((4 / y) ** 4))
     rms = sigma(cosmology, m) * cosmology.growth(z)
@@ -64,7 +66,7 @@ def halo_systematic(m: ArrayLike, params: Mapping[str, float]) -> Floats:
     `h1` and `h2` are unit normals, 0 when left out (Benson 2014, section 3.3). At their centre
     the factor is the finders' mean offset, not 1. It is clipped at zero.
     """
-    h1, h2 = (params.get(name, 0.0) for name in HALO_PARAMETERS)
+    h1, h2 = (plain(params.get(name, 0.0), name) for name in HALO_PARAMETERS)
     alpha = -0.01979 + 0.09557 * h1
     beta = 0.00986 - 0.04963 * h1 + 0.02724 * h2
-    return np.maximum(1 + alpha + beta * (np.log10(np.asarray(m, dtype=float)) - 12), 0.0)
+    return np.maximum(1 + alpha + beta * (np.log10(solar_masses(m)) - 12), 0.0)

@@ -5,15 +5,17 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emusam.cosmology.background import Cosmology
+from emusam.cosmology.background import Cosmology, CosmologyLike
 from emusam.cosmology.power import linear_power
 from emusam.runtime.arrays import Floats
+from emusam.runtime.units import plain
 
 _LN_K = np.linspace(math.log(1e-7), math.log(1e4), 1024)  # linear wavenumbers, 1/Mpc
 
 
-def nonlinear_power(cosmology: Cosmology, k: ArrayLike, z: float) -> Floats:
+def nonlinear_power(cosmology: CosmologyLike, k: ArrayLike, z: float) -> Floats:
     """The matter power spectrum in Mpc^3 at redshift `z` and wavenumbers `k` in 1/Mpc."""
+    cosmology, k = Cosmology.of(cosmology), plain(k, "k", "1 / Mpc")
     k_linear = np.exp(_LN_K)
     x = k_linear**3 / (2 * math.pi**2) * linear_power(cosmology, k_linear)
     x *= cosmology.growth(z) ** 2

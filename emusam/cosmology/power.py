@@ -14,10 +14,11 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 from scipy.special import spherical_jn
 
-from emusam.cosmology.background import Cosmology
+from emusam.cosmology.background import Cosmology, CosmologyLike, solar_masses
 from emusam.cosmology.transfer import transfer_function
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
+from emusam.runtime.units import plain
 
 _LN_K, _LN_K_STEP = np.linspace(math.log(1e-5), math.log(1e6), 384, retstep=True)  # 1/Mpc
 _K = np.exp(_LN_K)
@@ -31,25 +32,28 @@ class _Variance(NamedTuple):
     slope: Floats  # d ln sigma / d ln R
 
 
-def linear_power(cosmology: Cosmology, k: ArrayLike) -> Floats:
+def linear_power(cosmology: CosmologyLike, k: ArrayLike) -> Floats:
     """The linear matter power spectrum today in Mpc^3, at wavenumbers `k` in 1/Mpc."""
-    k = np.asarray(k, dtype=float)
+    cosmology = Cosmology.of(cosmology)
+    k = np.asarray(plain(k, "k", "1 / Mpc"), dtype=float)
     shape = k**cosmology.n_s * transfer_function(cosmology, k) ** 2
     return 2 * math.pi**2 * _variance(cosmology).amplitude * shape
 
 
-def sigma(cosmology: Cosmology, m: ArrayLike) -> Floats:
+def sigma(cosmology: CosmologyLike, m: ArrayLike) -> Floats:
     """The rms linear overdensity today, in spheres that hold `m` Msun on average."""
+    cosmology = Cosmology.of(cosmology)
     return np.exp(np.interp(_ln_radius(cosmology, m), _LN_RADIUS, _variance(cosmology).ln_sigma))
 
 
-def sigma_slope(cosmology: Cosmology, m: ArrayLike) -> Floats:
+def sigma_slope(cosmology: CosmologyLike, m: ArrayLike) -> Floats:
     """The positive slope -d ln sigma / d ln M, at `m` Msun."""
+    cosmology = Cosmology.of(cosmology)
     return np.interp(_ln_radius(cosmology, m), _LN_RADIUS, _variance(cosmology).slope) / -3
 
 
 def _ln_radius(cosmology: Cosmology, m: ArrayLike) -> Floats:
-    mass = np.asarray(m, dtype=float)
+    mass = solar_masses(m)
     unit = 4 * math.pi / 3 * cosmology.matter_density
     low, high = unit * math.exp(3 * _LN_RADIUS[0]), unit * math.exp(3 * _LN_RADIUS[-1])
     if mass.size and not low <= mass.min() <= mass.max() <= high:

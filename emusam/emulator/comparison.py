@@ -5,8 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from emusam.emulator.record import Record
+from emusam.deviance import Deviance
 from emusam.runtime.arrays import Floats
+from emusam.runtime.record import Record
 
 KNEE = 10.0
 """Residuals are linear within this many standard deviations of the data, then logarithmic."""
@@ -23,6 +24,8 @@ class Comparison(Record):
 
     observed: Floats
     covariance: Floats
+    deviance: Deviance | None = None
+    """For lopsided errors. The covariance is then that of its `differences`."""
 
     @cached_property
     def sigma(self) -> Floats:
@@ -43,11 +46,14 @@ class Comparison(Record):
 
     def compress(self, vectors: Floats) -> Floats:
         """Residuals in standard deviations, compressed beyond `KNEE`."""
-        return KNEE * np.arcsinh((vectors - self.observed) / (KNEE * self.sigma))
+        deviance = self.deviance
+        differences = vectors - self.observed if deviance is None else deviance.differences(vectors)
+        return KNEE * np.arcsinh(differences / (KNEE * self.sigma))
 
     def expand(self, residuals: Floats) -> Floats:
         """The inverse of `compress`."""
-        return self.observed + KNEE * self.sigma * np.sinh(residuals / KNEE)
+        deviance, differences = self.deviance, KNEE * self.sigma * np.sinh(residuals / KNEE)
+        return self.observed + differences if deviance is None else deviance.models(differences)
 
     def chi_squared(self, vectors: Floats) -> Floats:
         """The chi-squared of the compressed residuals."""

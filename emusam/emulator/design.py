@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from emusam.emulator.record import Arrays
 from emusam.priors import ParameterSpace
 from emusam.runtime import files
 from emusam.runtime.arrays import Bools, Floats, Ints
 from emusam.runtime.errors import InputError
+from emusam.runtime.record import Arrays
+from emusam.runtime.reprs import brief
 
 FORMAT = ("design", 1)
 
@@ -29,6 +30,8 @@ class Design:
     points: Floats
     vectors: Floats
     log_l: Floats
+
+    __repr__ = brief
 
     def __len__(self) -> int:
         return len(self.points)

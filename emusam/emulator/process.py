@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from emusam.emulator.record import Record
 from emusam.runtime.arrays import Floats
+from emusam.runtime.record import Record
 
 _FIT_STEPS = 20
 _LEAST_NOISE = 1e-3

@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emusam.emulator.record import Record
 from emusam.runtime.arrays import Floats
+from emusam.runtime.record import Record
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emusam.emulator.record import Record
 from emusam.priors import LogUniform, Normal, ParameterSpace, Prior
 from emusam.runtime.arrays import Bools, Floats
+from emusam.runtime.record import Record
+from emusam.runtime.units import plain
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,7 +43,7 @@ class Scaling(Record):
 
     def scale(self, points: ArrayLike) -> Floats:
         """Scaled positions of points (..., parameter) in physical units."""
-        values = np.array(points, dtype=float)
+        values = np.array(plain(points, "points"), dtype=float)
         values[..., self.logarithmic] = np.log(values[..., self.logarithmic])
         return (values - self.centre) / self.spread
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from emusam.runtime.errors import InputError
+from emusam.runtime.reprs import brief
 
 FEWEST_RUNS = 64
 
@@ -44,6 +45,8 @@ class EmulatorSettings:
     """The most learned coordinates that the Gaussian process sees."""
     process_runs: int = 384
     """The most runs that are kept from the stages, for the Gaussian process."""
+
+    __repr__ = brief
 
     def __post_init__(self) -> None:
         require_between(

@@ -7,11 +7,11 @@ import numpy as np
 
 from emusam.emulator.process import Process
 from emusam.emulator.pursuit import Pursuit
-from emusam.emulator.record import Record
 from emusam.emulator.settings import EmulatorSettings
 from emusam.emulator.training import fit_pursuit, one_thread
 from emusam.runtime.arrays import Bools, Floats
 from emusam.runtime.errors import InputError
+from emusam.runtime.record import Record
 
 ONE_SIGMA = 0.6827
 _HELD_OUT_EVERY = 8

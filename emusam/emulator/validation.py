@@ -8,6 +8,7 @@ import numpy as np
 
 from emusam.emulator.design import Design
 from emusam.emulator.vector import VectorEmulator
+from emusam.runtime.reprs import brief
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,8 @@ class Validation:
     """Unit vectors in scaled parameters, the most important first."""
     shares: list[float]
     """Each projection's share of the outputs' mean squared gradient."""
+
+    __repr__ = brief
 
     @classmethod
     def of(cls, emulator: VectorEmulator, unseen: Design) -> "Validation":

@@ -12,15 +12,16 @@ from emusam.emulator.comparison import KNEE, Comparison
 from emusam.emulator.derived import Derive, learn_derived
 from emusam.emulator.design import Design
 from emusam.emulator.pursuit import Pursuit
-from emusam.emulator.record import Arrays
 from emusam.emulator.scaling import Scaling
 from emusam.emulator.settings import EmulatorSettings
 from emusam.emulator.surrogate import Surrogate, fit_surrogate
 from emusam.priors import ParameterSpace
 from emusam.runtime import files
 from emusam.runtime.arrays import Floats
+from emusam.runtime.record import Arrays
+from emusam.runtime.reprs import brief
 
-FORMAT = ("emulator", 2)
+FORMAT = ("emulator", 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,8 @@ class VectorEmulator:
     surrogate: Surrogate
     offset: float
     """The constant in ln L about which the remainder is emulated."""
+
+    __repr__ = brief
 
     @classmethod
     def fit(
@@ -90,13 +93,15 @@ class VectorEmulator:
 
     def predict(self, points: ArrayLike) -> tuple[Floats, Floats]:
         """The model's vectors (point, bin) at points in physical units, and their errors."""
-        mean, sigma = self.surrogate.predict(self.scaling.scale(np.atleast_2d(points)))
+        mean, sigma = self.surrogate.predict(np.atleast_2d(self.scaling.scale(points)))
         slope = self.comparison.sigma * np.cosh(mean[:, :-1] / KNEE)
-        return self.comparison.expand(mean[:, :-1]), slope * sigma[:, :-1]
+        vectors, deviance = self.comparison.expand(mean[:, :-1]), self.comparison.deviance
+        slope /= 1.0 if deviance is None else deviance.jacobian(vectors)
+        return vectors, slope * sigma[:, :-1]
 
     def log_likelihood(self, points: ArrayLike) -> Floats:
         """The emulated ln L at points in physical units. It holds only near a good fit."""
-        mean = self.surrogate.mean(self.scaling.scale(np.atleast_2d(points)))
+        mean = self.surrogate.mean(np.atleast_2d(self.scaling.scale(points)))
         chi_squared = ((mean[:, :-1] @ self.comparison.whitening) ** 2).sum(axis=1)
         return self.offset + mean[:, -1] - 0.5 * chi_squared
 

@@ -81,7 +81,7 @@ def ablations_of(config: Config) -> Iterator[tuple[str, Config]]:
     steps = {
         "fixed cosmology": lambda c: _fixed(c, COSMOLOGY_PARAMETERS),
         "no halo systematics": lambda c: _fixed(c, HALO_PARAMETERS),
-        "fixed mass systematics": lambda c: _fixed(c, _MASS_ERRORS),
+        "fixed mass systematics": lambda c: _fixed(c, c.systematics),
         "no discrepancy": _without_discrepancy,
         "diagonal covariance": lambda c: replace(
             c, likelihood=replace(c.likelihood, diagonal=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from emusam.likelihood.experiment import Experiment
 from emusam.likelihood.forward import Prediction
-from emusam.likelihood.gaussian import whiten
+from emusam.likelihood.gaussian import Gaussian
 from emusam.results.convergence import Scan
 from emusam.runtime.progress import Progress
 from emusam.trees import Forest, ForestSettings
@@ -49,7 +49,7 @@ def check_convergence(experiment: Experiment) -> list[Scan]:
 
         def distance(one: Prediction, other: Prediction) -> float:
             noise = (one.covariance + other.covariance + typical)[np.ix_(filled, filled)] / 2
-            return float(np.square(whiten((one.phi - other.phi)[filled], noise)[0]).sum())
+            return Gaussian(noise).chi_squared((one.phi - other.phi)[filled])
 
         freedom = float(np.mean([distance(*pair) for pair in combinations(seeds, 2)]))
         margin = 3 * float(np.sqrt(2 / freedom * _SEEDS / (_SEEDS - 1)))  # N_eff has an error too.

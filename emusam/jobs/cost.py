@@ -10,7 +10,6 @@ import numpy as np
 from emusam.analysis import Analysis
 from emusam.emulator.design import sobol_points
 from emusam.likelihood import ForwardModel
-from emusam.likelihood.forward import root_redshift
 from emusam.runtime.errors import InputError
 from emusam.runtime.memory import memory_limit, size_text
 from emusam.trees import ForestSettings
@@ -42,14 +41,17 @@ class Size:
     growing: float
     each_run: int
     design_runs: int
+    trees: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, analysis: Analysis) -> Self:
         """Estimate within a second or so, however large the request."""
         config = analysis.config
         nodes = forests = steps = growing = 0.0
-        for root_z in {root_redshift(data.z) for data in analysis.data}:
-            wanted = config.forest.moved_to(root_z, analysis.cosmology)
+        trees = []
+        for root_z, redshifts in analysis.plan.outputs(analysis.data).items():
+            wanted = analysis.sized(config.forest.moved_to(root_z, analysis.cosmology), root_z)
+            trees.append(wanted.trees)
             pilot = _pilot(wanted)
             forest = pilot.grow(root_z, analysis.cosmology)
             roots = pilot.root_masses(root_z, analysis.cosmology)
@@ -62,10 +64,10 @@ class Size:
             heaviest = np.array(wanted.mass_range[1])
             growing = max(growing, _GROWING_BYTES * float(heaviest / wanted.resolution(heaviest)))
             model = analysis.model(forest=forest)
-            for z in {data.z for data in analysis.data if root_redshift(data.z) == root_z}:
+            for z in redshifts:
                 steps += scale * _array_bytes(model.snapshot(z).schedule)
         values = len(config.priors) + sum(map(len, analysis.data)) + 1
-        return cls(nodes, forests, steps, growing, 8 * values, config.design.runs)
+        return cls(nodes, forests, steps, growing, 8 * values, config.design.runs, tuple(trees))
 
     @property
     def worker_memory(self) -> float:
@@ -114,7 +116,7 @@ def estimate(analysis: Analysis, size: Size, workers: int, processes: int, sampl
 
     lines = {
         "Fit": f"{len(config.priors)} free parameters, {sum(map(len, analysis.data))} bins",
-        "Trees": f"{config.forest.trees:,} in each forest, about {size.nodes:,.0f} nodes in all",
+        "Trees": f"{' + '.join(f'{n:,}' for n in size.trees)}, with about {size.nodes:,.0f} halos",
         "Model": f"{1e3 * call:.3g} ms a call, on each of {workers} workers",
         "Design": f"{duration(config.design.runs)} for {config.design.runs:,} calls",
         "Budget": f"{duration(budget)} if all {budget:,} calls are spent; "
@@ -139,7 +141,7 @@ def _pilot(wanted: ForestSettings) -> ForestSettings:
 
 
 def _seconds_per_call(analysis: Analysis) -> float:
-    forward = ForwardModel.build(analysis.data, analysis.model)
+    forward = ForwardModel.build(analysis.data, analysis.model, analysis.plan)
     noisy = analysis.config.likelihood.model_covariance == "each_point"
     seconds = []
     for point in sobol_points(analysis.space, _TIMED_CALLS, analysis.config.seed):

@@ -25,6 +25,7 @@ from emusam.folder import (
 from emusam.jobs.cost import Size, estimate
 from emusam.runtime.errors import InputError
 from emusam.runtime.ownership import Claim
+from emusam.runtime.reprs import brief
 from emusam.runtime.signals import StopRequest
 from emusam.runtime.workers import Workers
 from emusam.sampling import EXTENDABLE, Control, Problem
@@ -61,6 +62,8 @@ class Job:
     force: bool = False
     save_every: float = Control.interval
     time_limit: float = math.inf
+
+    __repr__ = brief
 
     def __post_init__(self) -> None:
         if self.resume and self.force:

@@ -7,7 +7,7 @@ import numpy as np
 
 from emusam.analysis import Analysis
 from emusam.likelihood import Likelihood
-from emusam.likelihood.gaussian import whiten
+from emusam.likelihood.gaussian import Gaussian
 from emusam.likelihood.search import BestFit
 from emusam.sam import Params
 
@@ -62,6 +62,8 @@ def settle_discrepancy(analysis: Analysis) -> Settled:
 
 def _change(before: Likelihood, after: Likelihood, params: Params) -> tuple[float, float]:
     old, new = before.compare(params), after.compare(params)
-    moved = np.square(whiten(new.phi - old.phi, new.covariance)[0]).sum()
+    moved = Gaussian(new.covariance).chi_squared(
+        after.differences(new.phi) - after.differences(old.phi)
+    )
     widened = np.abs(np.sqrt(np.diag(new.covariance) / np.diag(old.covariance)) - 1).max()
     return float(moved), float(widened)

@@ -2,6 +2,7 @@
 
 from emusam.likelihood.forward import ForwardModel, Prediction
 from emusam.likelihood.gaussian import Likelihood
+from emusam.likelihood.nodes import NodeSettings
 from emusam.likelihood.settings import LikelihoodSettings
 
-__all__ = ["ForwardModel", "Likelihood", "LikelihoodSettings", "Prediction"]
+__all__ = ["ForwardModel", "Likelihood", "LikelihoodSettings", "NodeSettings", "Prediction"]

@@ -1,29 +1,40 @@
-"""The Gaussian likelihood of Benson (2014, section 3.6)."""
+"""The likelihood: a Gaussian in the densities (Benson 2014, section 3.6), or in their deviance."""
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from emusam.deviance import Deviance
 from emusam.likelihood.forward import ForwardModel, Prediction
 from emusam.runtime.arrays import Floats
 from emusam.sam import Params
 
-
-def whiten(residual: Floats, covariance: Floats) -> tuple[Floats, float]:
-    """The residual in independent unit normals, and the logarithm of the determinant."""
-    # Variances span twelve decades, so factorise the correlation matrix.
-    sigma = np.sqrt(np.diag(covariance))
-    lower = np.linalg.cholesky(covariance / np.outer(sigma, sigma))
-    white = solve_triangular(lower, residual / sigma, lower=True, check_finite=False)
-    return white, 2 * float(np.log(np.diag(lower) * sigma).sum())
+_ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
 
-def log_gaussian(residual: Floats, covariance: Floats) -> float:
-    """The logarithm of a normalised Gaussian density."""
-    white, log_determinant = whiten(residual, covariance)
-    return -(float(white @ white) + log_determinant + len(white) * math.log(2 * math.pi)) / 2
+class Gaussian:
+    """A normal distribution about zero, with its covariance factorised."""
+
+    def __init__(self, covariance: Floats) -> None:
+        # Variances span twelve decades, so factorise the correlation matrix.
+        self.sigma = np.sqrt(np.diag(covariance))
+        self._lower = np.linalg.cholesky(covariance / np.outer(self.sigma, self.sigma))
+        self._log_norm = float(np.log(np.diag(self._lower) * self.sigma * _ROOT_TWO_PI).sum())
+
+    def whiten(self, residual: Floats) -> Floats:
+        """The residual in independent unit normals."""
+        return solve_triangular(self._lower, residual / self.sigma, lower=True, check_finite=False)
+
+    def chi_squared(self, residual: Floats) -> float:
+        """The residual's squared length."""
+        return float(np.square(self.whiten(residual)).sum())
+
+    def log_density(self, residual: Floats) -> float:
+        """The logarithm of the normalised density."""
+        return -self.chi_squared(residual) / 2 - self._log_norm
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +48,7 @@ class Likelihood:
         noise_at_each_point: Whether to add the forest's sampling noise, estimated on each call.
         diagonal: Whether to drop the correlations between bins.
         factor: The discrepancy terms' correction, by which the model is multiplied in each bin.
+        deviance: For lopsided errors. Covariances are then those of `differences`.
     """
 
     forward: ForwardModel
@@ -45,6 +57,21 @@ class Likelihood:
     noise_at_each_point: bool = False
     diagonal: bool = False
     factor: Floats | float = 1.0
+    deviance: Deviance | None = None
+
+    def __repr__(self) -> str:
+        return f"<Likelihood of {len(self.observed)} bins>"
+
+    def differences(self, phi: Floats) -> Floats:
+        """Model less data, per Mpc^3 per dex; stretched by the deviance, if errors are lopsided."""
+        return phi - self.observed if self.deviance is None else self.deviance.differences(phi)
+
+    def carried(self, covariance: Floats, phi: Floats) -> Floats:
+        """The covariance of densities near `phi`, as that of their `differences`."""
+        if self.deviance is None:
+            return covariance
+        slope = self.deviance.jacobian(phi)
+        return covariance * np.outer(slope, slope)
 
     def predict(self, params: Params) -> Prediction:
         """The corrected model, and the forests' sampling noise."""
@@ -55,19 +82,28 @@ class Likelihood:
         """The corrected model, and the whole covariance of its difference from the data."""
         if self.noise_at_each_point:
             phi, noise = self.predict(params)
-            covariance: Floats = self.covariance + noise
+            covariance: Floats = self.covariance + self.carried(noise, phi)
         else:
             phi, covariance = self.factor * self.forward.phi(params), self.covariance
-        if self.diagonal:
-            covariance = np.diag(np.diag(covariance))
-        return Prediction(phi, covariance)
+        return Prediction(phi, self._kept(covariance))
 
     def evaluate(self, params: Params) -> tuple[Floats, float]:
         """The corrected model, per Mpc^3 per dex, and its log-likelihood."""
-        phi, covariance = self.compare(params)
-        return phi, log_gaussian(phi - self.observed, covariance)
+        phi, errors = self._with_errors(params)
+        return phi, errors.log_density(self.differences(phi))
 
     def chi_squared(self, params: Params) -> float:
         """The squared distance between model and data, in the whole covariance."""
+        phi, errors = self._with_errors(params)
+        return errors.chi_squared(self.differences(phi))
+
+    def _with_errors(self, params: Params) -> tuple[Floats, Gaussian]:
         phi, covariance = self.compare(params)
-        return float(np.square(whiten(phi - self.observed, covariance)[0]).sum())
+        return phi, Gaussian(covariance) if self.noise_at_each_point else self._fixed_errors
+
+    @cached_property
+    def _fixed_errors(self) -> Gaussian:
+        return Gaussian(self._kept(self.covariance))
+
+    def _kept(self, covariance: Floats) -> Floats:
+        return np.diag(np.diag(covariance)) if self.diagonal else covariance

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emusam.likelihood.gaussian import Likelihood, whiten
+from emusam.likelihood.gaussian import Gaussian, Likelihood
 from emusam.priors import Normal, ParameterSpace
 from emusam.runtime.arrays import Floats
+from emusam.runtime.reprs import brief
 
 _SCOUTS = 256  # Draws from the prior, of which the best few start a descent.
 _DESCENTS = 4
@@ -34,6 +35,8 @@ class BestFit:
     chi_squared: float
     exact_calls: int
 
+    __repr__ = brief
+
 
 def find_best_fit(
     likelihood: Likelihood,
@@ -53,27 +56,27 @@ def find_best_fit(
     def params_at(point: Floats) -> dict[str, float]:
         return {**fixed, **space.as_dict(space.from_normal(point))}
 
-    def residuals(point: Floats, covariance: Floats) -> Floats:
+    def residuals(point: Floats, errors: Gaussian) -> Floats:
         nonlocal calls
         calls += 1
-        scale = _SOFTENING * np.sqrt(np.diag(covariance))
+        scale = _SOFTENING * errors.sigma
         phi = likelihood.factor * likelihood.forward.phi(params_at(point))
-        softened = scale * np.arcsinh((phi - likelihood.observed) / scale)
-        return np.concatenate([whiten(softened, covariance)[0], pull * point])
+        softened = scale * np.arcsinh(likelihood.differences(phi) / scale)
+        return np.concatenate([errors.whiten(softened), pull * point])
 
     def cost(point: Floats) -> float:
         return float(np.square(pull * point).sum()) - 2 * likelihood.evaluate(params_at(point))[1]
 
-    def descend(point: Floats, covariance: Floats) -> tuple[float, Floats]:
-        here, damping = residuals(point, covariance), 10.0
+    def descend(point: Floats, errors: Gaussian) -> tuple[float, Floats]:
+        here, damping = residuals(point, errors), 10.0
         for _ in range(_STEPS):
             nudged = point + _DIFFERENCE * np.eye(len(point))
-            slopes = np.array([residuals(each, covariance) - here for each in nudged]) / _DIFFERENCE
+            slopes = np.array([residuals(each, errors) - here for each in nudged]) / _DIFFERENCE
             before = here @ here
             while damping < 1e6 and here @ here >= before:
                 curvature = slopes @ slopes.T + damping * np.eye(len(point))
                 trial = point - np.linalg.solve(curvature, slopes @ here)
-                there = residuals(trial, covariance)
+                there = residuals(trial, errors)
                 if there @ there < before:
                     point, here = trial, there
                 damping *= 0.2 if here is there else 4.0
@@ -83,7 +86,7 @@ def find_best_fit(
 
     if start is None:
         # Until a model fits, the forest's noise is unknown, and a tenth of the data stands in.
-        rough = likelihood.covariance + np.diag((0.1 * likelihood.observed) ** 2)
+        rough = Gaussian(likelihood.covariance + np.diag((0.1 * likelihood.observed) ** 2))
         scouts = np.random.default_rng(seed).standard_normal((_SCOUTS, len(space)))
         order = np.argsort([np.square(residuals(each, rough)).sum() for each in scouts])
         ends = [descend(each, rough) for each in scouts[order[:_DESCENTS]]]
@@ -93,7 +96,7 @@ def find_best_fit(
     # A descent holds the covariance still, though it may vary. The exact likelihood judges each.
     lowest = cost(point)
     for _ in range(_PASSES):
-        trial = descend(point, likelihood.compare(params_at(point)).covariance)[1]
+        trial = descend(point, Gaussian(likelihood.compare(params_at(point)).covariance))[1]
         calls += 2
         gain = lowest - cost(trial)
         if gain > 0:

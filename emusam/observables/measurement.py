@@ -1,8 +1,7 @@
 """How a distribution of galaxies is measured (Benson 2014, section 3.4)."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -10,26 +9,28 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from emusam.cosmology import COSMOLOGY_PARAMETERS, Cosmology
-from emusam.observables.hi import HiMass
-from emusam.observables.ism import IsmMass
-from emusam.observables.observable import Observable
-from emusam.observables.stellar import StellarMass
+from emusam.cosmology.settings import WMAP9, CosmologySettings
+from emusam.observables import curves
+from emusam.observables.observable import Observable, true_values
+from emusam.observables.quantities import Quantity, find_observable, quantity_name
+from emusam.observables.redshifts import volume_mean
 from emusam.observables.systematics import offset_and_slope
 from emusam.observations import MassFunction
-from emusam.observations.conventions import DEFAULT_EDGES, SDSS_SCATTER, conversion
+from emusam.observations.conventions import CONCORDANCE, DEFAULT_EDGES, SDSS_SCATTER, conversion
 from emusam.runtime.arrays import Bools, Floats, Ints
 from emusam.runtime.errors import InputError, suggest
+from emusam.runtime.reprs import brief
+from emusam.runtime.units import make_plain, plain
 from emusam.sam import Galaxies, Params
+from emusam.sam.parameters import checked
 
-OBSERVABLES = {"stellar": StellarMass(), "ism": IsmMass(), "hi": HiMass()}
+Redshift = float | tuple[float, float]
+"""One redshift, or the two limits of a redshift bin."""
 
-_CHOICES = {
-    "quantity": tuple(OBSERVABLES),
-    "population": ("all", "centrals", "satellites"),
-    "masses": ("observed", "true"),
-}
+_CHOICES = {"population": ("all", "centrals", "satellites"), "masses": ("observed", "true")}
 _REACH = 6.0  # Standard deviations beyond which a galaxy does not touch a bin.
 _SHARP = 2e-3  # dex. A smaller scatter counts as none.
+_Table = tuple[Floats, Floats, Ints, Ints]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,28 +41,41 @@ class Measurement:
         low: The bins' lower limits, in log10 Msun, rising.
         high: Their upper limits.
         z: The redshift.
-        quantity: "stellar", "ism" or "hi".
+        quantity: "stellar", "ism" or "hi", or an `Observable` of your own.
         scatter: The masses' random error in dex. For HI it adds to that of ALFALFA's masses.
         cosmology: The one that turned fluxes into masses and counts into densities. None means
             that of each model.
         population: "all", "centrals" or "satellites".
-        masses: "observed" stellar masses carry the systematic error of `mu` and `kappa`, and
-            "true" ones do not.
+        masses: "observed" stellar masses carry their systematic errors, and "true" ones do not.
+        z_range: The redshift bin, if any. `epochs` gives the single redshifts that make its mean.
+        survey: The survey whose own systematic errors apply, if any.
     """
 
     low: Floats
     high: Floats
     z: float
-    quantity: str = "stellar"
+    quantity: Quantity = "stellar"
     scatter: float = 0.0
     cosmology: Cosmology | None = None
     population: str = "all"
     masses: str = "observed"
+    z_range: tuple[float, float] | None = None
+    survey: str = ""
+    observable: Observable = field(init=False, repr=False)
+    _tables: dict[float, _Table | None] = field(init=False, repr=False, default_factory=dict)
+
+    __repr__ = brief
 
     def __post_init__(self) -> None:
+        make_plain(self, low="dex(Msun)", high="dex(Msun)", scatter="dex")
+        object.__setattr__(self, "observable", find_observable(self.quantity))
+        if self.cosmology is not None:
+            object.__setattr__(self, "cosmology", Cosmology.of(self.cosmology, distances_only=True))
         for name, choices in _CHOICES.items():
             if (value := getattr(self, name)) not in choices:
                 raise InputError(f"unknown {name} {value!r}; {suggest(str(value), choices)}")
+        if self.z_range is not None and not 0 <= self.z_range[0] <= self.z_range[1] < np.inf:
+            raise InputError(f"z is {self.z_range}; a redshift bin must rise, from 0 up")
         if not 0 <= self.z < np.inf:
             raise InputError(f"z is {self.z:g}; give a redshift from 0 up")
         if not (len(self.low) and np.all(self.low < self.high) and np.all(abs(self.high) < 20)):
@@ -76,35 +90,35 @@ class Measurement:
     @classmethod
     def of(
         cls,
-        z: float,
+        z: Redshift,
         edges: ArrayLike | None = None,
-        quantity: str = "stellar",
+        quantity: Quantity = "stellar",
         scatter: float | None = None,
         masses: str = "observed",
         population: str = "all",
     ) -> Self:
         """From a caller's keywords. Only observed stellar masses have a scatter by default."""
+        if scatter is None:
+            scatter = SDSS_SCATTER if (quantity, masses) == ("stellar", "observed") else 0.0
+        z, scatter = plain(z, "z"), plain(scatter, "scatter", "dex")
+        edges = plain(DEFAULT_EDGES if edges is None else edges, "edges", "dex(Msun)")
         try:
-            z = float(z)
-            limits = np.ravel(np.asarray(DEFAULT_EDGES if edges is None else edges, dtype=float))
-            if scatter is None:
-                scatter = SDSS_SCATTER if (quantity, masses) == ("stellar", "observed") else 0.0
-            scatter = float(scatter)
+            first, last = np.broadcast_to(np.asarray(z, dtype=float), 2).tolist()
+            limits, width = np.ravel(np.asarray(edges, dtype=float)), float(scatter)
         except (TypeError, ValueError) as error:
             raise InputError(
-                "give z and scatter as one number each, and edges as a list"
+                "give z as one number or a bin's two limits, scatter as one number, and edges as"
+                " a list"
             ) from error
-        return cls(limits[:-1], limits[1:], z, quantity, scatter, None, population, masses)
+        z_range = (first, last) if first != last and np.ndim(z) else None
+        described = quantity, width, None, population, masses, z_range
+        return cls(limits[:-1], limits[1:], (first + last) / 2, *described)
 
     @classmethod
     def like(cls, data: MassFunction) -> Self:
         """The way that `data` were measured."""
-        return cls(data.low, data.high, data.z, data.quantity, data.scatter, data.cosmology)
-
-    @property
-    def observable(self) -> Observable:
-        """What is binned."""
-        return OBSERVABLES[self.quantity]
+        described = data.z, data.quantity, data.scatter, data.cosmology
+        return cls(data.low, data.high, *described, z_range=data.z_range, survey=data.survey)
 
     @property
     def log10_mass(self) -> Floats:
@@ -116,8 +130,26 @@ class Measurement:
         """The range of mass, in dex, over which each bin averages the forest's noise."""
         return np.sqrt((self.high - self.low) ** 2 + 4 * np.pi * self.scatter**2)
 
+    @property
+    def redshift_label(self) -> str:
+        """Such as "z = 6" or "6.5 < z < 8.5"."""
+        return "{:g} < z < {:g}".format(*self.z_range) if self.z_range else f"z = {self.z:g}"
+
+    def at(self, z: float) -> Self:
+        """The same measurement at a single redshift."""
+        moved = replace(self, z=float(z), z_range=None)
+        object.__setattr__(moved, "_tables", self._tables)
+        return moved
+
+    def epochs(self) -> tuple[list[Self], Floats]:
+        """Measurements at single redshifts, and the weights with which they add up to this one."""
+        if self.z_range is None or self.z_range[0] == self.z_range[1]:
+            return [self], np.ones(1)
+        redshifts, weights = volume_mean(self.z_range, self.cosmology or CONCORDANCE)
+        return [self.at(z) for z in redshifts], weights
+
     def phi(self, galaxies: Galaxies, params: Params) -> Floats:
-        """The mass function, per Mpc^3 per dex."""
+        """The mass function of galaxies at redshift `z`, per Mpc^3 per dex."""
         weight = galaxies.count * galaxies.tree_weight[galaxies.tree]
         return self._count(galaxies, params, weight, np.zeros_like(galaxies.tree), 1)[0]
 
@@ -126,11 +158,22 @@ class Measurement:
         trees = len(galaxies.tree_weight)
         return self._count(galaxies, params, galaxies.count, galaxies.tree, trees)
 
+    def of_curves(self, found: curves.Curves, points: Sequence[Params]) -> Floats:
+        """`phi` by (model, bin), from the curves of all galaxies."""
+        pairs = zip(found.cosmologies, points, strict=True)
+        a, b, per_volume = np.array([self._distortion(*pair) for pair in pairs]).T[..., None]
+        model = np.repeat(np.arange(len(points)), len(found.grid))
+        seen = (a + b * found.grid).ravel(), found.number.ravel(), model
+        return per_volume * self._bin(*seen, len(points), max(self.scatter, curves.STEP))
+
     def mass_function(self, galaxies: Galaxies, params: Params) -> MassFunction:
         """The mass function, with the forest's sampling noise as its covariance."""
+        return self.of_trees(self.by_tree(galaxies, params), galaxies)
+
+    def of_trees(self, counts: Floats, galaxies: Galaxies) -> MassFunction:
+        """The same, given the result of `by_tree`."""
         from emusam.observables.noise import sampling_covariance  # Loads Numba.
 
-        counts = self.by_tree(galaxies, params)
         noise = sampling_covariance(counts, galaxies.tree_weight, galaxies.tree_order)
         return self.result(galaxies.tree_weight @ counts, noise, "model", galaxies.cosmology)
 
@@ -138,18 +181,25 @@ class Measurement:
         self, phi: Floats, covariance: Floats, name: str, cosmology: Cosmology | None = None
     ) -> MassFunction:
         """Densities in these bins, per Mpc^3 per dex, of a model with this `cosmology`."""
-        described = self.z, self.quantity, name, "", self.scatter, self.cosmology or cosmology
-        return MassFunction(self.low, self.high, phi, covariance, *described)
+        described = self.z, quantity_name(self.quantity), name, "", self.scatter
+        assumed, z_range = self.cosmology or cosmology, self.z_range
+        return MassFunction(self.low, self.high, phi, covariance, *described, assumed, (), z_range)
 
-    def distortion(self, points: Mapping[str, Floats], count: int) -> tuple[Floats, Floats, Floats]:
+    def distortion(
+        self, points: Mapping[str, Floats], count: int, measured: CosmologySettings = WMAP9
+    ) -> tuple[Floats, Floats, Floats]:
         """For each model, a and b in log10 M = a + b log10 M_true, and the factor on densities."""
         shift, per_volume = np.zeros(count), np.ones(count)
         if self.cosmology is not None:
             names = [name for name in COSMOLOGY_PARAMETERS if name in points]
-            own = [_cosmology(*((n, float(points[n][i])) for n in names)) for i in range(count)]
-            shift, per_volume = np.transpose([conversion(c, self.cosmology, self.z) for c in own])
-        a, b = self._systematics(points)
+            own = [measured.at({name: points[name][i] for name in names}) for i in range(count)]
+            shift, per_volume = np.transpose([self._conversion(each) for each in own])
+        a, b = offset_and_slope(self._systematics(points), self.z, self.survey)
         return a + b * shift, b * np.ones(count), per_volume
+
+    def whole_scatter(self, params: Mapping[str, Any], slope: Any) -> Any:
+        """`scatter` with `mass_scatter` in quadrature, in dex, given the b of `distortion`."""
+        return np.hypot(self.scatter, slope * self._systematics(params).get("mass_scatter", 0.0))
 
     def shares(
         self, log10_mass: Floats, scatter: Floats | float, reach: float
@@ -158,54 +208,64 @@ class Measurement:
         low, high = ((edge - log10_mass[:, None]) / scatter for edge in (self.low, self.high))
         return ndtr(high) - ndtr(low), (low < reach) & (high >= -reach)
 
-    def _systematics(self, params: Mapping[str, Any]) -> tuple[Any, Any]:
-        applied = self.observable.has_systematics and self.masses == "observed"
-        return offset_and_slope(params if applied else {})
+    def _systematics(self, params: Mapping[str, Any]) -> Mapping[str, Any]:
+        return params if self.observable.has_systematics and self.masses == "observed" else {}
+
+    def _conversion(self, true: Cosmology) -> tuple[float, float]:
+        if self.cosmology is None:
+            return 0.0, 1.0
+        shift, per_volume = conversion(true, self.cosmology, self.z)
+        return shift * self.observable.follows_flux, per_volume
+
+    def _distortion(self, true: Cosmology, params: Params) -> tuple[float, float, float]:
+        shift, per_volume = self._conversion(true)
+        a, b = offset_and_slope(self._systematics(params), self.z, self.survey)
+        return a + b * shift, b, per_volume
 
     def _count(
         self, galaxies: Galaxies, params: Params, weight: Floats, group: Ints, groups: int
     ) -> Floats:
-        from emusam.observables import counting  # Loads Numba.
-
-        value = self.observable.value(galaxies, params)
+        params = checked(params)
+        value = true_values(self.observable, galaxies, params)
         chosen = (weight > 0) & (value > 0)
         if self.population != "all":
             chosen &= galaxies.is_central == (self.population == "centrals")
         index = np.flatnonzero(chosen)
-        shift, per_volume = 0.0, 1.0
-        if self.cosmology is not None:
-            shift, per_volume = conversion(galaxies.cosmology, self.cosmology, self.z)
-        a, b = self._systematics(params)
-        seen = a + b * (np.log10(value[index]) + shift), weight[index], group[index]
+        a, b, per_volume = self._distortion(galaxies.cosmology, params)
+        seen = a + b * np.log10(value[index]), weight[index] * per_volume, group[index]
+        return self._bin(*seen, groups, float(self.whole_scatter(params, b)))
+
+    def _bin(
+        self, log10_mass: Floats, weight: Floats, group: Ints, groups: int, scatter: float
+    ) -> Floats:
+        from emusam.observables import counting  # Loads Numba.
+
         binned = np.zeros((groups, len(self.low)))
-        if self._response is None:
-            counting.sort(*seen, self.low, self.high, binned)
+        if (table := self._table(scatter)) is None:
+            counting.sort(log10_mass, weight, group, self.low, self.high, binned)
         else:
-            counting.spread(*seen, self._response, binned)
-        binned *= per_volume / (self.high - self.low)
+            counting.spread(log10_mass, weight, group, table, binned)
+        binned /= self.high - self.low
         return binned
 
-    @cached_property
-    def _response(self) -> tuple[Floats, Floats, Ints, Ints] | None:
+    def _table(self, scatter: float) -> _Table | None:
         """A grid of log10 mass, each point's share in each bin, and the bins that it touches."""
+        if scatter not in self._tables:
+            while len(self._tables) > 1:  # The survey's own scatter, and one with mass_scatter.
+                self._tables.popitem()
+            self._tables[scatter] = self._tabulate(scatter)
+        return self._tables[scatter]
 
-        def scatter(log10_mass: Floats) -> Floats:
-            return np.hypot(self.observable.scatter(log10_mass), self.scatter)
-
-        below, above = scatter(np.array([0.0, self.high[-1]]))
+    def _tabulate(self, scatter: float) -> _Table | None:
+        below, above = np.hypot(self.observable.scatter(np.array([0.0, self.high[-1]])), scatter)
         if above < _SHARP:
             return None
         grid = np.arange(self.low[0] - _REACH * below, self.high[-1] + _REACH * above, above / 32)
-        share, touched = self.shares(grid, scatter(grid)[:, None], _REACH)
+        whole = np.hypot(self.observable.scatter(grid), scatter)
+        share, touched = self.shares(grid, whole[:, None], _REACH)
         first = touched.argmax(axis=1)
         return grid, share, first, first + touched.sum(axis=1)
 
 
 Binning = Measurement
 """Its other released name."""
-
-
-@lru_cache(maxsize=4096)
-def _cosmology(*params: tuple[str, float]) -> Cosmology:
-    """Kept, because the same draws are compared with one data set after another."""
-    return Cosmology.from_params(dict(params))

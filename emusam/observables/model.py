@@ -2,22 +2,30 @@
 
 from __future__ import annotations
 
+import logging
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from emusam.cosmology import Cosmology
-from emusam.observables.measurement import Measurement
+from emusam.cosmology import CosmologyLike, CosmologySettings
+from emusam.observables.measurement import Measurement, Redshift
+from emusam.observables.quantities import Quantity
 from emusam.observables.systematics import check_names
 from emusam.observations import MassFunction
+from emusam.observations.conventions import DEFAULT_EDGES, LOCAL_UNIVERSE
+from emusam.runtime.units import plain
 from emusam.sam import Accuracy, Galaxies, Params, Physics, Snapshot
 from emusam.trees import Forest
 
 if TYPE_CHECKING:
     from astropy.table import Table
 
-_KEPT_SNAPSHOTS = 4
+logger = logging.getLogger(__name__)
+
+_KEPT_SNAPSHOTS = 8  # Enough for the mean over a redshift bin.
 _measurement = lru_cache(maxsize=16)(Measurement.of)  # Its table of shares costs as much as a call.
 
 
@@ -26,9 +34,11 @@ class Model:
 
     Args:
         forest: The merger trees.
-        cosmology: A fixed cosmology. Without one, `c1` to `c6` set it on each call.
+        cosmology: A fixed cosmology, ours or astropy's. Without one, `c1` to `c6` set it on each
+            call: within the errors of WMAP9, or of the `CosmologySettings` that is given here.
         physics: The laws for cooling, star formation and winds.
         accuracy: The solver's step sizes.
+        further_parameters: Names to accept beside the physics', such as your own surveys' offsets.
 
     In every method, `params` maps parameter names to numbers. A nuisance parameter (`c1` to `c6`,
     `mu`, `kappa`, `h1`, `h2`) that is left out counts as 0.
@@ -37,13 +47,20 @@ class Model:
     def __init__(
         self,
         forest: Forest,
-        cosmology: Cosmology | None = None,
+        cosmology: CosmologyLike | CosmologySettings | None = None,
         physics: Physics | None = None,
         accuracy: Accuracy | None = None,
+        further_parameters: Sequence[str] = (),
     ) -> None:
         self._forest, self._cosmology = forest, cosmology
         self._physics, self._accuracy = physics or Physics(), accuracy or Accuracy()
         self._snapshots: dict[float, Snapshot] = {}
+        self._names = (*self._physics.parameters, *further_parameters)
+        self._root_z = forest.z
+        self._warned: set[float] = set()
+
+    def __repr__(self) -> str:
+        return f"<Model on {len(self._forest):,} trees rooted at z={self._forest.z:g}>"
 
     @property
     def forest(self) -> Forest:
@@ -52,6 +69,7 @@ class Model:
 
     def snapshot(self, z: float) -> Snapshot:
         """The model prepared for redshift `z`. The latest few are kept for further calls."""
+        z = float(plain(z, "z"))
         if z not in self._snapshots:
             if len(self._snapshots) == _KEPT_SNAPSHOTS:
                 del self._snapshots[next(iter(self._snapshots))]
@@ -68,7 +86,10 @@ class Model:
         """
         from astropy.table import Table
 
-        found = self._evolve(params, z)
+        check_names(params, self._names)
+        z = float(plain(z, "z"))
+        found = self.snapshot(z).evolve(params)
+        self._warn_if_lacking(z, DEFAULT_EDGES[0], found)
         labels = self._forest.tree_id
         masses = {name: getattr(found, name) for name in ("m_halo", "m_star", "m_ism", "m_hot")}
         table = Table(
@@ -86,9 +107,9 @@ class Model:
     def mass_function(
         self,
         params: Params,
-        z: float = 0.07,
+        z: Redshift = 0.07,
         edges: ArrayLike | None = None,
-        quantity: str = "stellar",
+        quantity: Quantity = "stellar",
         *,
         scatter: float | None = None,
         population: str = "all",
@@ -97,17 +118,40 @@ class Model:
 
         Args:
             params: The parameters. `mu` and `kappa` shift stellar masses only.
-            z: The redshift.
+            z: The redshift; or a bin's two limits, for the mean over its comoving volume.
             edges: The bins' edges in log10 Msun; by default, every 0.1 dex from 7 to 12.5.
-            quantity: "stellar", "ism" or "hi".
+            quantity: "stellar", "ism" or "hi", or an `Observable` of your own.
             scatter: The masses' random error in dex: by default 0.07 for stars, and otherwise 0.
                 HI masses always carry ALFALFA's scatter as well.
             population: "all", "centrals" or "satellites".
         """
         m = Measurement.of(z, edges, quantity, scatter, population=population)
-        m = _measurement(m.z, (*m.low, m.high[-1]), quantity, m.scatter, "observed", population)
-        return m.mass_function(self._evolve(params, m.z), params)
+        limits = (*m.low, m.high[-1])
+        m = _measurement(m.z_range or m.z, limits, quantity, m.scatter, "observed", population)
+        check_names(params, (*self._names, *m.observable.parameters))
+        epochs, weights = m.epochs()
+        parts = []
+        for epoch in epochs:
+            found = self.snapshot(epoch.z).evolve(params)
+            parts.append(epoch.by_tree(found, params))
+        counts = parts[0] if len(parts) == 1 else np.tensordot(weights, parts, 1)
+        self._warn_if_lacking(m.z_range[1] if m.z_range else m.z, m.low[0], found)
+        return m.of_trees(counts, found)
 
-    def _evolve(self, params: Params, z: float) -> Galaxies:
-        check_names(params, self._physics.parameters)
-        return self.snapshot(z).evolve(params)
+    def _warn_if_lacking(self, z: float, lightest: float, found: Galaxies) -> None:
+        """Long before its roots, a forest holds only the halos that its resolution keeps."""
+        forest = self._forest
+        if z - self._root_z < LOCAL_UNIVERSE or z in self._warned:
+            return
+        resolution = forest.resolution
+        if resolution is None:
+            resolution = np.minimum.reduceat(forest.mass, forest.roots)
+        # No galaxy has more than its halo's share of baryons.
+        if found.cosmology.baryon_fraction * resolution.max() > 10**lightest:
+            self._warned.add(z)
+            logger.warning(
+                "This forest is rooted at z = %g, so at z = %g it lacks many of the halos below "
+                "%.1e Msun, and their galaxies. To count galaxies, use a forest rooted there: "
+                "Forest.grow(..., z=%g), or Analysis.model(z=%g)",
+                *(forest.z, z, resolution.max(), z, z),
+            )

@@ -1,5 +1,8 @@
 """The conventions to which every measured mass function is brought."""
 
+import re
+from functools import lru_cache
+
 import numpy as np
 
 from emusam.cosmology import Cosmology
@@ -16,6 +19,11 @@ SDSS_SCATTER = 0.07
 """The random error of SDSS stellar masses in dex (Behroozi, Conroy & Wechsler 2010)."""
 
 
+LOCAL_UNIVERSE = 0.15
+"""Surveys below this redshift are limited by flux, and so stay at their typical redshift."""
+
+
+@lru_cache(maxsize=1024)
 def conversion(true: Cosmology, assumed: Cosmology, z: float) -> tuple[float, float]:
     """The shift in log10 mass, and the factor on densities, from assuming another cosmology."""
     z = max(z, 1e-3)  # Both distances vanish at z = 0, where their ratio has a limit.
@@ -30,3 +38,8 @@ def stellar_mass_scatter(z: float) -> float:
     It is 0.07 + 0.071 z, and at most 0.3 (Behroozi et al. 2019).
     """
     return min(0.07 + 0.071 * z, 0.3)
+
+
+def survey_name(name: str) -> str:
+    """The survey that a set belongs to, as it stands in parameters' names: all before "_z4"."""
+    return re.sub(r"\W", "_", re.split(r"_z\d", name)[0])

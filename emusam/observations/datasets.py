@@ -1,12 +1,13 @@
 """The published mass functions that ship with the package."""
 
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any, Literal, get_args
 
 import numpy as np
 
-from emusam.observations.conventions import SDSS_SCATTER
+from emusam.observations.conventions import SDSS_SCATTER, survey_name
 from emusam.observations.covariance import SurveyCovariance
 from emusam.observations.mass_function import MassFunction
 from emusam.observations.tables.hints import TableHints
@@ -30,12 +31,19 @@ def dataset_names() -> list[str]:
     return sorted(path.stem for path in DATA_FOLDER.glob("*.csv"))
 
 
+@cache
+def surveys() -> dict[str, list[str]]:
+    """The bundled surveys, each with the names of its sets."""
+    names = dataset_names()
+    return {s: [n for n in names if survey_name(n) == s] for s in map(survey_name, names)}
+
+
 def check_dataset_name(name: str) -> None:
     """Raise an `InputError` that offers the nearest names, unless `name` is a bundled set."""
     names = dataset_names()
     if name in names:
         return
-    family = [known for known in names if known.startswith(f"{name}_z")]
+    family = surveys().get(name)
     advice = f"choose from {', '.join(family)}" if family else suggest(name, names)
     raise InputError(f"no bundled data set is called '{name}'; {advice}")
 
@@ -58,7 +66,7 @@ def load_dataset(name: str, errors: Errors = "best") -> MassFunction:
         data = SurveyCovariance.load(stored).apply_to(data)
         return _noted(data, "errors: emusam's covariance of Poisson, halo and large-scale terms")
     which = "the published Poisson errors" if errors == "poisson" else "as published"
-    data = _noted(data, f"errors: {which}, made symmetric, with no covariance between bins")
+    data = _noted(data, f"errors: {which}, with no covariance between bins")
     if name in _READ_OFF_ERROR:
         share = _READ_OFF_ERROR[name]
         data = replace(data, covariance=data.covariance + np.diag((share * data.phi) ** 2))

@@ -3,16 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg import block_diag
 
 from emusam.cosmology import Cosmology
+from emusam.deviance import Deviance
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError, suggest
+from emusam.runtime.units import make_plain, plain
 
 QUANTITIES = ("stellar", "ism", "hi")
+_DENSITY = ("dex-1 Mpc-3", "Mpc-3")
 EDGE_TOLERANCE = 1e-3  # dex: tables round their bin limits
 
 
@@ -26,12 +30,18 @@ class MassFunction:
         phi: The mean density in each bin.
         covariance: The covariance of `phi`.
         z: The redshift.
-        quantity: The mass that is binned: "stellar", "ism" or "hi".
+        quantity: The mass that is binned: "stellar", "ism" or "hi"; or an `Observable` of your
+            own, as "file.py:ClassName".
         name: A short name for tables and figures.
         reference: Where the numbers were published.
         scatter: The random error of a measured mass, in dex.
         cosmology: The cosmology that the masses and volumes assume, if any.
         notes: What was converted or dropped, and where the errors come from.
+        z_range: The redshift bin over whose volume `phi` is a mean. None means `z` alone.
+        survey: The sets of one survey share its systematic errors.
+        asymmetry: For each bin's error bar, the upper less the lower part, over their sum. None,
+            or NaN in a bin, means Gaussian errors.
+        upper_limits: The bins in which no galaxy was seen. `with_limits` joins them to the others.
     """
 
     low: Floats
@@ -45,8 +55,17 @@ class MassFunction:
     scatter: float = 0.0
     cosmology: Cosmology | None = None
     notes: tuple[str, ...] = ()
+    z_range: tuple[float, float] | None = None
+    survey: str = ""
+    asymmetry: Floats | None = None
+    upper_limits: "MassFunction | None" = None
 
     def __post_init__(self) -> None:
+        for name, units in (("phi", _DENSITY), ("covariance", ("dex-2 Mpc-6", "Mpc-6"))):
+            object.__setattr__(self, name, plain(getattr(self, name), name, *units))
+        make_plain(self, low="dex(Msun)", high="dex(Msun)", scatter="dex")
+        if self.cosmology is not None:
+            object.__setattr__(self, "cosmology", Cosmology.of(self.cosmology, distances_only=True))
         for name in ("low", "high", "phi", "covariance"):
             object.__setattr__(self, name, np.asarray(getattr(self, name), dtype=float))
         bins = self.phi.size
@@ -63,11 +82,45 @@ class MassFunction:
             raise self._error(
                 f"the bins at log10 mass {first:g} and {second:g} overlap or are out of order"
             )
-        if self.quantity not in QUANTITIES:
+        if self.quantity not in QUANTITIES and ":" not in str(self.quantity):
             advice = suggest(self.quantity, QUANTITIES)
             raise self._error(f"unknown quantity '{self.quantity}'; {advice}")
         if not self.scatter >= 0:
             raise self._error(f"scatter = {self.scatter} dex must not be negative")
+        if self.z_range is not None and not 0 <= self.z_range[0] <= self.z_range[1] < np.inf:
+            raise self._error(f"z_range = {list(self.z_range)} must rise, from 0 up")
+        if self.asymmetry is not None and np.shape(self.asymmetry) != (bins,):
+            raise self._error(f"asymmetry needs {bins} values; use select to choose bins")
+
+    @classmethod
+    def from_error_bars(
+        cls,
+        low: ArrayLike,
+        high: ArrayLike,
+        phi: ArrayLike,
+        error_low: ArrayLike,
+        error_high: ArrayLike,
+        z: float,
+        **attributes: Any,
+    ) -> Self:
+        """With independent errors, given as distances from `phi`, per Mpc^3 per dex.
+
+        A bin in which no galaxy was seen has a `phi` of 0, and its 84% limit as `error_high`.
+        """
+        below, above = (
+            np.array(plain(each, "an error", *_DENSITY), dtype=float, ndmin=1)
+            for each in (error_low, error_high)
+        )
+        if (
+            below.shape != above.shape
+            or not ((below >= 0) & (above >= 0) & (above + below > 0)).all()
+        ):
+            raise InputError(
+                "error_low and error_high must be positive distances, one for each bin"
+            )
+        total = above + below
+        attributes |= {"low": low, "high": high, "phi": phi, "asymmetry": (above - below) / total}
+        return cls(covariance=np.diag(total**2 / 4), z=z, **attributes)
 
     def _error(self, problem: str) -> InputError:
         return InputError(f"{self.name or 'mass function'}: {problem}")
@@ -97,13 +150,27 @@ class MassFunction:
         return np.sqrt(np.diag(self.covariance))
 
     @property
+    def error_low(self) -> Floats:
+        """The distance from each `phi` to the lower end of its error bar."""
+        return self.error * (1 - np.nan_to_num(self._asymmetry))
+
+    @property
+    def error_high(self) -> Floats:
+        """The distance to its upper end. Where `phi` is 0, this is an 84% upper limit."""
+        return self.error * (1 + np.nan_to_num(self._asymmetry))
+
+    @property
+    def _asymmetry(self) -> Floats:
+        return np.full(len(self), np.nan) if self.asymmetry is None else np.asarray(self.asymmetry)
+
+    @property
     def correlation(self) -> Floats:
         """The correlation matrix of `phi`; 0 for a bin without variance."""
         error = np.where(self.error > 0, self.error, 1.0)
         return self.covariance / np.outer(error, error)
 
     def select(self, bins: ArrayLike) -> Self:
-        """Only the bins picked by a mask or by indices."""
+        """Only the bins picked by a mask or by indices, and none of the `upper_limits`."""
         keep = np.arange(len(self))[np.asarray(bins)]
         return replace(
             self,
@@ -111,19 +178,59 @@ class MassFunction:
             high=self.high[keep],
             phi=self.phi[keep],
             covariance=self.covariance[np.ix_(keep, keep)],
+            asymmetry=None if self.asymmetry is None else self._asymmetry[keep],
+            upper_limits=None,
         )
 
     def between(self, low: float, high: float) -> Self:
         """Only the bins whose centres lie between two values of log10 Msun."""
+        low, high = plain((low, high), "a limit in mass", "dex(Msun)")
         inside = (low <= self.log10_mass) & (self.log10_mass <= high)
+        limits = self.upper_limits
+        if limits is not None:
+            limits = limits.between(low, high) if limits.has_bins_between(low, high) else None
+        if not inside.any() and limits is not None:
+            return self.with_limits().between(low, high)
         if not inside.any():
             raise self._error(
                 f"no bin lies between log10 mass {low:g} and {high:g};"
                 f" the bins run from {self.low[0]:.2f} to {self.high[-1]:.2f}"
             )
-        return self.select(inside)
+        return replace(self.select(inside), upper_limits=limits)
+
+    def has_bins_between(self, low: float, high: float) -> bool:
+        """Whether any bin's centre lies between two values of log10 Msun."""
+        return bool(((low <= self.log10_mass) & (self.log10_mass <= high)).any())
+
+    def with_limits(self) -> Self:
+        """With the `upper_limits` among its bins, where their `phi` is 0."""
+        if (limits := self.upper_limits) is None:
+            return self
+        order = np.argsort(np.append(self.low, limits.low))
+        joined: dict[str, Any] = {
+            name.lstrip("_"): np.append(getattr(self, name), getattr(limits, name))[order]
+            for name in ("low", "high", "phi", "_asymmetry")
+        }
+        covariance = block_diag(self.covariance, limits.covariance)[np.ix_(order, order)]
+        return replace(self, **joined, covariance=covariance, upper_limits=None)
+
+    def with_model(self, phi: Floats, covariance: Floats) -> Self:
+        """A model's densities in the same bins, with their Gaussian errors."""
+        blank: dict[str, Any] = {
+            "asymmetry": None,
+            "upper_limits": None,
+            "reference": "",
+            "notes": (),
+        }
+        return replace(self, phi=phi, covariance=covariance, **blank)
 
 
 def places(data: Sequence[MassFunction]) -> list[slice]:
     """Where each set's bins lie in the vector that holds one set after another."""
     return [slice(*ends) for ends in pairwise(accumulate(map(len, data), initial=0))]
+
+
+def deviance_of(data: Sequence[MassFunction]) -> Deviance:
+    """The residuals that the error bars of these sets stand for, one set after another."""
+    columns = ((each.phi, each.error, each._asymmetry) for each in data)
+    return Deviance.of(*map(np.concatenate, zip(*columns, strict=True)))

@@ -1,42 +1,60 @@
-"""A [[data]] entry of a config: one mass function to fit."""
+"""A [[data]] entry of a config: what to fit."""
 
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from emusam.observations.conventions import survey_name
 from emusam.observations.datasets import (
     DATA_FOLDER,
     Errors,
     check_dataset_name,
     dataset_names,
     load_dataset,
+    surveys,
 )
 from emusam.observations.mass_function import MassFunction
 from emusam.observations.tables import TableHints, read_mass_function
 from emusam.observations.tables.reading import expanded
 from emusam.runtime.errors import InputError
+from emusam.runtime.reprs import brief
+from emusam.runtime.units import make_plain
+from emusam.runtime.user_code import locate_class
 
 _FOR_BUNDLED_SETS = ("name", "scatter", "log10_mass_range", "covariance", "covariance_of")
+_FOR_SURVEYS = ("name", "scatter", "log10_mass_range", "z_range")
+_LARGEST_FLOOR = 1.0  # dex
 
 
 @dataclass(frozen=True, kw_only=True)
 class DataSettings(TableHints):
-    """Which mass function to fit: a bundled set by `name`, or a `file` with its hints.
+    """What to fit: a bundled set or a whole survey by `name`, or a `file` with its hints.
 
     The model's stellar masses are for a Chabrier IMF, so `to_chabrier` is on unless it is set.
-    A bundled set also takes `scatter`, `log10_mass_range` and `covariance`.
+    A bundled set also takes `scatter`, `log10_mass_range` and `covariance`. A survey takes the
+    first two, and `z_range` chooses the sets whose middle redshift lies in it.
 
     Attributes:
         file: A user's table.
         errors: For a bundled set, "best" gives the full covariance where there is one;
             "published" and "poisson" give independent errors.
+        error_floor: In dex, in place of `likelihood.error_floor`.
+        common_error: In dex, in place of `likelihood.common_error`.
     """
 
     file: str | None = None
     errors: Errors = "best"
+    error_floor: float | None = None
+    common_error: float | None = None
+
+    __repr__ = brief
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        make_plain(self, error_floor="dex", common_error="dex")
+        check_floors(self.error_floor, self.common_error)
+        if self.survey_name in ("z", "pivot"):
+            raise InputError(f"mu_{self.survey_name} has another meaning; add another survey name")
         if self.file is None:
             self._check_bundled()
         elif self.errors != "best":
@@ -52,13 +70,51 @@ class DataSettings(TableHints):
             raise InputError('give a bundled set, as in name = "li_white_2009", or a file')
         if Path(self.name).suffix in (".csv", ".txt", ".dat", ".ecsv"):
             raise InputError(f'name is for bundled sets; did you mean file = "{self.name}"?')
-        check_dataset_name(self.name)
+        if not self._is_survey:
+            check_dataset_name(self.name)
         for key in self.given():
-            if key not in _FOR_BUNDLED_SETS:
+            if key not in (_FOR_SURVEYS if self._is_survey else _FOR_BUNDLED_SETS):
                 raise InputError(f"{key} describes a file, so {self.name} does not take it")
 
+    @property
+    def _is_survey(self) -> bool:
+        return self.file is None and self.name in surveys() and self.name not in dataset_names()
+
+    @property
+    def survey_name(self) -> str:
+        """The name under which its sets share systematic errors, as in `mu_weaver_2023`."""
+        return survey_name(self.survey or self.name or Path(self.file or "").stem)
+
+    def quantity_from(self, folder: Path | None = None) -> str | None:
+        """`quantity`, with the whole path of any file that it names."""
+        if self.quantity is None or ":" not in self.quantity:
+            return self.quantity
+        path, name = locate_class(self.quantity, "quantity", folder or Path())
+        return f"{path.absolute()}:{name}"
+
+    def load_all(self, folder: Path | None = None) -> list[MassFunction]:
+        """Its mass functions, by rising redshift: one, unless it names a survey."""
+        if not self._is_survey:
+            return [self.load(folder)]
+        sets = [replace(self, name=name, z_range=None) for name in surveys()[self.survey_name]]
+        whole = [load_dataset(str(each.name), self.errors) for each in sets]
+        low, high = self.z_range or (0.0, math.inf)
+        masses = self.log10_mass_range or (-math.inf, math.inf)
+        chosen = [
+            entry.load(folder)
+            for entry, data in zip(sets, whole, strict=True)
+            if low <= data.z <= high and data.has_bins_between(*masses)
+        ]
+        if not chosen:
+            redshifts = ", ".join(f"{z:g}" for z in sorted(data.z for data in whole))
+            raise InputError(
+                f"{self.name} has no bin in this z_range and log10_mass_range; widen them."
+                f" Its sets are at z = {redshifts}"
+            )
+        return sorted(chosen, key=lambda data: data.z)
+
     def load(self, folder: Path | None = None, *, needs_errors: bool = True) -> MassFunction:
-        """The mass function; relative paths start at `folder`."""
+        """The mass function of a single set; relative paths start at `folder`."""
         if self.file is None:
             return self._load_bundled(folder)
         data = self._read(_located(self.file, folder), folder)
@@ -80,13 +136,22 @@ class DataSettings(TableHints):
         if self.covariance is None:
             return data
         own = self._read(DATA_FOLDER / f"{self.name}.csv", folder)
-        return replace(data, covariance=own.covariance, notes=own.notes)
+        return replace(data, covariance=own.covariance, asymmetry=None, notes=own.notes)
 
     def _read(self, path: Path, folder: Path | None) -> MassFunction:
         hints = {"to_chabrier": True, **self.given()}
+        if self.quantity is not None:
+            hints["quantity"] = self.quantity_from(folder)
         if self.covariance is not None:
             hints["covariance"] = _located(self.covariance, folder)
         return read_mass_function(path, **hints)
+
+
+def check_floors(error_floor: float | None, common_error: float | None) -> None:
+    """Refuse added errors, in dex, that no survey could have."""
+    for key, value in (("error_floor", error_floor), ("common_error", common_error)):
+        if not 0 <= (value or 0) <= _LARGEST_FLOOR:
+            raise InputError(f"{key} = {value} must be in dex, from 0 to {_LARGEST_FLOOR:g}")
 
 
 def _located(name: str, folder: Path | None) -> Path:

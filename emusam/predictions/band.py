@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emusam.observables.measurement import Measurement
+from emusam.observables.quantities import quantity_name
 from emusam.runtime import files
 from emusam.runtime.arrays import Bools, Floats
 from emusam.runtime.errors import InputError
@@ -51,8 +52,13 @@ class Band:
 
     @property
     def z(self) -> float:
-        """The redshift."""
+        """The redshift; for a redshift bin, its middle."""
         return self.measurement.z
+
+    @property
+    def z_range(self) -> tuple[float, float] | None:
+        """The redshift bin, if it is the mean over one."""
+        return self.measurement.z_range
 
     @property
     def log10_mass(self) -> Floats:
@@ -90,6 +96,8 @@ class Band:
                 description=f"The {share:.1%} quantile; 0 means below phi_rarest",
             )
         table.meta = {name: getattr(m, name) for name in ("z", "quantity", "masses", "scatter")}
+        table.meta["quantity"] = quantity_name(m.quantity)
+        table.meta |= {"z_range": list(m.z_range)} if m.z_range else {}
         table.meta |= {"phi_rarest": self.rarest, "draws": len(self.phi), "exact": self.exact}
         table.meta |= {"format_version": FORMAT_VERSION, "emusam_version": VERSION}
         return table
@@ -100,9 +108,9 @@ class Band:
             self.table().write(partial, format="ascii.ecsv")
 
     def __str__(self) -> str:
-        m = self.measurement
+        m, name = self.measurement, quantity_name(self.measurement.quantity)
         lines = [
-            f"# {'HI' if m.quantity == 'hi' else m.quantity} mass function at z = {m.z:g}: "
+            f"# {'HI' if name == 'hi' else name} mass function at {m.redshift_label}: "
             f"{m.masses} masses, scatter {m.scatter:.3g} dex, {len(self.phi)} "
             f"{'exact' if self.exact else 'emulated'} draws",
             f"# phi is per Mpc^3 per dex. 0 means below {self.rarest:.1e}. "
@@ -116,6 +124,6 @@ class Band:
 
     def __repr__(self) -> str:
         return (
-            f"<Band of {len(self.phi)} draws at z={self.z:g}: "
+            f"<Band of {len(self.phi)} draws at {self.measurement.redshift_label}: "
             f"{self.resolved.sum()} of {len(self.resolved)} bins resolved>"
         )

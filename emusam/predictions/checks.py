@@ -8,12 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from emusam.config import load_config
-from emusam.likelihood.forward import LOCAL_UNIVERSE
 from emusam.observables import Measurement
 from emusam.observations import MassFunction, dataset_names, load_dataset
+from emusam.observations.conventions import LOCAL_UNIVERSE
+from emusam.observations.mass_function import deviance_of
 from emusam.predictions.predictor import DRAWS, Predictor
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
+from emusam.runtime.reprs import brief
 
 logger = logging.getLogger(__name__)
 
@@ -24,6 +26,8 @@ class Statistic:
 
     observed: float
     replicas: Floats
+
+    __repr__ = brief
 
     @property
     def p_value(self) -> float:
@@ -55,14 +59,30 @@ class Check:
     paper: Statistic
     full: Statistic
 
+    def __repr__(self) -> str:
+        return f"<Check of {self.data.name or 'data'}: {len(self.data)} bins, p {self.full}>"
+
     @classmethod
-    def of(cls, data: MassFunction, models: Floats, fitted: bool = False, seed: int = 1) -> "Check":
-        """Compare `models` (draw, bin) with `data`, whose covariance perturbs them."""
+    def of(
+        cls,
+        data: MassFunction,
+        models: Floats,
+        fitted: bool = False,
+        seed: int = 1,
+        covariance: Floats | None = None,
+    ) -> "Check":
+        """Compare `models` (draw, bin) with `data`, whose covariance perturbs them.
+
+        Lopsided errors and upper limits count as they do in a fit. `covariance` is the whole of a
+        likelihood's, in place of the data's own.
+        """
         if not (data.error > 0).all():
             raise InputError(f"{data.name or 'the data'} need an error in every bin to be checked")
+        differences = deviance_of([data]).differences(models)
+        data = data if covariance is None else replace(data, covariance=covariance)
         # In units of the errors, as the densities themselves span many decades.
-        observed = (data.phi - models.mean(axis=0)) / data.error
-        spread = (models - models.mean(axis=0)) / data.error
+        observed = -differences.mean(axis=0) / data.error
+        spread = differences / data.error + observed
         normal = np.random.default_rng([seed, 2]).standard_normal(models.shape)
 
         replicas = spread if fitted else spread + normal
@@ -98,14 +118,17 @@ def check_predictions(
         raise InputError(f"draws is {draws}; a p-value needs at least 20")
     predictor = Predictor.load(run, draws, seed)
     if data is None:
-        fitted = {entry.name for entry in load_config(predictor.folder / "config.toml").data}
+        config = load_config(predictor.folder / "config.toml")
+        named = [entry for entry in config.data if entry.file is None]
+        fitted = {each.name for entry in named for each in entry.load_all(config.folder)}
         bundled = [load_dataset(name) for name in dataset_names() if name not in fitted]
         data = sorted(bundled, key=lambda each: (each.quantity != "hi", each.z))
     checks = []
     for each in [data] if isinstance(data, MassFunction) else data:
+        each = each.with_limits()
         measurement = Measurement.like(each)
         if each.quantity == "hi" and each.z < LOCAL_UNIVERSE:
-            measurement = replace(measurement, z=0.0)
+            measurement = measurement.at(0.0)
         band = predictor.band(measurement, exact)
         if not band.complete.any():
             logger.warning("The forests resolve none of the masses of %s", each.name)

@@ -1,17 +1,18 @@
 """The emulator of one quantity's mass function, and the account of its errors."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple, Self
 
 import numpy as np
 
+from emusam.cosmology.settings import WMAP9, CosmologySettings
 from emusam.emulator import Surrogate
-from emusam.emulator.record import Record
 from emusam.observables.measurement import Measurement
 from emusam.predictions import profile
 from emusam.runtime.arrays import Bools, Floats
+from emusam.runtime.record import Record
 
 LN10 = float(np.log(10))
 LARGEST_ERROR = 1.0
@@ -19,6 +20,7 @@ LARGEST_ERROR = 1.0
 
 _REACH = 5.0  # Standard deviations beyond which a galaxy does not touch a bin.
 _FINEST, _COARSEST = 0.02, 0.06  # dex: the spacing of the integral over mass.
+_SCATTER_STEP = 0.002  # dex. Rounding to it moves phi by under 0.01 dex on the steepest slopes.
 _CHUNK = 256  # Models at a time, so that the work stays in the processor's cache.
 _SMOOTH = 0.5  # dex: the range of mass over which the emulator's errors are taken to be alike.
 
@@ -62,6 +64,21 @@ class Estimate(NamedTuple):
         total = np.sqrt(self.shape_error**2 + self.shift_error**2 + self.noise**2)
         change = self.shape_error * smooth + self.shift_error * shift + self.noise * rough
         return self.phi * 10 ** (change * LARGEST_ERROR / np.maximum(total, LARGEST_ERROR))
+
+
+def over_redshift(
+    estimate: Callable[[Measurement], Estimate], measurement: Measurement, shared_noise: bool
+) -> Estimate:
+    """`estimate`, averaged over any redshift bin, whose epochs may share their forests' noise."""
+    epochs, weights = measurement.epochs()
+    if len(epochs) == 1:
+        return estimate(epochs[0])
+    phi, shape, shift, noise, complete = map(np.array, zip(*map(estimate, epochs), strict=True))
+    phi = weights[:, None, None] * phi
+    share = phi / np.maximum(phi.sum(axis=0), 1e-300)
+    noise = np.linalg.norm(share * noise, 1 if shared_noise else 2, axis=0)
+    errors = (share * shape).sum(axis=0), (share * shift).sum(axis=0), noise
+    return Estimate(phi.sum(axis=0), *errors, np.asarray(complete.all(axis=0)))
 
 
 def correlations(measurement: Measurement) -> tuple[Floats, Floats]:
@@ -126,16 +143,26 @@ class Component(Record):
     remoteness: Remoteness | None = None
 
     def estimate(
-        self, inputs: Floats, points: Mapping[str, Floats], measurement: Measurement
+        self,
+        inputs: Floats,
+        points: Mapping[str, Floats],
+        measurement: Measurement,
+        measured: CosmologySettings = WMAP9,
     ) -> Estimate:
         """The mass functions at the surrogate's `inputs`, which are those of `points`."""
-        distortion = measurement.distortion(points, len(inputs))
+        distortion = measurement.distortion(points, len(inputs), measured)
         noise = np.array([np.interp(measurement.z, self.noise_z, node) for node in self.noise.T])
-        parts = [
-            self._estimate(inputs[rows], measurement, noise, *(each[rows] for each in distortion))
-            for rows in (slice(i, i + _CHUNK) for i in range(0, len(inputs), _CHUNK))
-        ]
-        return Estimate(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        # Models whose mass_scatter is nearly the same share one matrix of responses.
+        added = measurement.whole_scatter(points, distortion[1]) - measurement.scatter
+        steps = np.rint(added / _SCATTER_STEP)
+        parts = []
+        for step in np.unique(steps):
+            m = replace(measurement, scatter=min(measurement.scatter + step * _SCATTER_STEP, 2))
+            alike = np.flatnonzero(steps == step)
+            for rows in np.split(alike, range(_CHUNK, len(alike), _CHUNK)):
+                parts.append(self._estimate(inputs[rows], m, noise, *(x[rows] for x in distortion)))
+        order = np.argsort(np.argsort(steps, kind="stable"))
+        return Estimate(*(np.concatenate(column)[order] for column in zip(*parts, strict=True)))
 
     def _estimate(
         self,

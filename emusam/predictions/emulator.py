@@ -1,29 +1,33 @@
 """`Emulator`: the model's mass functions at any parameters and redshift, with their errors."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
+from functools import partial
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emusam.cosmology.settings import WMAP9, CosmologySettings
 from emusam.emulator import Scaling
-from emusam.emulator.record import Arrays
-from emusam.observables.measurement import Measurement
-from emusam.observables.systematics import SYSTEMATICS
+from emusam.observables.measurement import Measurement, Redshift
+from emusam.observables.quantities import quantity_name
 from emusam.observations import MassFunction
-from emusam.predictions.component import LN10, Component, Estimate
+from emusam.predictions.component import LN10, Component, Estimate, over_redshift
 from emusam.priors import Normal, ParameterSpace
 from emusam.runtime import files
 from emusam.runtime.arrays import Bools, Floats
 from emusam.runtime.errors import InputError, suggest
+from emusam.runtime.record import Arrays
+from emusam.sam.parameters import in_own_unit
 
-FORMAT = ("predictions", 2)
+FORMAT = ("predictions", 3)
 FILE = "predictions.h5"
 SHIPPED = Path(__file__).parent / "shipped"
 """The run that comes with the package: the `resolved` preset's."""
 
+_OVERHANG = 1.05  # In 1 + z: how far beyond the training runs a survey's last bin may reach.
 _REACH = 5.0  # Standard deviations, beyond which a normal prior was not trained on.
 
 Points = Mapping[str, ArrayLike] | Sequence[Mapping[str, float]]
@@ -77,6 +81,8 @@ class Emulator:
         z_max: The highest redshift.
         rarest: The least phi that the forests resolve, per Mpc^3 per dex.
         validation: Its errors against exact runs that it never saw, as rows of a table.
+        cosmology: What `c1` to `c6` stand for.
+        applied: The parameters that are applied exactly, after the surrogate.
     """
 
     space: ParameterSpace
@@ -86,17 +92,55 @@ class Emulator:
     z_max: float
     rarest: float
     validation: Sequence[Mapping[str, Any]] = field(default=())
+    cosmology: CosmologySettings = WMAP9
+    applied: Sequence[str] = ("mu", "kappa")
 
+    @overload
     def predict(
         self,
-        params: Points,
-        z: float = 0.07,
+        params: Mapping[str, float],
+        z: Redshift = 0.07,
         edges: ArrayLike | None = None,
         quantity: str = "stellar",
         *,
         scatter: float | None = None,
         masses: str = "observed",
-    ) -> Any:
+    ) -> MassFunction: ...
+
+    @overload
+    def predict(
+        self,
+        params: Mapping[str, Floats] | Sequence[Mapping[str, float]],
+        z: Redshift = 0.07,
+        edges: ArrayLike | None = None,
+        quantity: str = "stellar",
+        *,
+        scatter: float | None = None,
+        masses: str = "observed",
+    ) -> MassFunctions: ...
+
+    @overload
+    def predict(
+        self,
+        params: Points,
+        z: Redshift = 0.07,
+        edges: ArrayLike | None = None,
+        quantity: str = "stellar",
+        *,
+        scatter: float | None = None,
+        masses: str = "observed",
+    ) -> MassFunction | MassFunctions: ...
+
+    def predict(
+        self,
+        params: Points,
+        z: Redshift = 0.07,
+        edges: ArrayLike | None = None,
+        quantity: str = "stellar",
+        *,
+        scatter: float | None = None,
+        masses: str = "observed",
+    ) -> MassFunction | MassFunctions:
         """What `Model.mass_function` would give, with the emulator's error as its covariance.
 
         The error includes the sampling noise of one forest. A bin that the forests cannot resolve
@@ -105,7 +149,7 @@ class Emulator:
         Args:
             params: Names and numbers, for one `MassFunction`. Names and arrays, or a list of such
                 points, give `MassFunctions`.
-            z: The redshift.
+            z: The redshift; or a bin's two limits, for the mean over its comoving volume.
             edges: The bins' edges in log10 Msun; by default, every 0.1 dex from 7 to 12.5.
             quantity: "stellar", or "hi" at z = 0.
             scatter: The masses' random error in dex: by default 0.07 for observed stellar masses,
@@ -113,25 +157,46 @@ class Emulator:
             masses: "observed", or "true" to leave out `mu` and `kappa`.
         """
         measurement = Measurement.of(z, edges, quantity, scatter, masses)
+        self.check_redshift(measurement)
         points, is_single = self._columns(params)
         estimate = self.estimate(points, measurement)
         resolved = estimate.complete & (estimate.phi >= self.rarest)
         batch = MassFunctions(measurement, estimate, resolved)
         return batch[0] if is_single else batch
 
+    def check_redshift(self, measurement: Measurement, overhang: float = 1.0) -> None:
+        """Refuse a redshift that it was not trained on. A bin may end `overhang` times further."""
+        top = measurement.z_range[1] if measurement.z_range else measurement.z
+        if measurement.z > self.z_max or 1 + top > overhang * (1 + self.z_max):
+            raise InputError(
+                f"{measurement.redshift_label} is outside the emulator's range, 0 to {self.z_max:g}"
+            )
+
     def estimate(self, points: Mapping[str, Floats], measurement: Measurement) -> Estimate:
         """The mass functions and the parts of their errors, unmasked, given each free parameter."""
-        z, quantity = measurement.z, measurement.quantity
-        if z > self.z_max:
-            raise InputError(f"z = {z:g} is outside the emulator's range, 0 to {self.z_max:g}")
+        self.check_redshift(measurement, _OVERHANG)
+        return over_redshift(partial(self._estimate, points), measurement, shared_noise=True)
+
+    def inputs(self, points: Floats, z: float) -> Floats:
+        """The scaled parameters that the true masses depend on, and a scaled ln(1 + z)."""
+        epoch = np.full(len(points), 2 * np.log1p(z))
+        return np.column_stack([Scaling.of(self.space).scale(points)[:, self.emulated], epoch])
+
+    @property
+    def emulated(self) -> list[bool]:
+        """For each free parameter, whether it is an input of the surrogates."""
+        return [name not in self.applied for name in self.space.names]
+
+    def _estimate(self, points: Mapping[str, Floats], measurement: Measurement) -> Estimate:
+        z, quantity = measurement.z, quantity_name(measurement.quantity)
         if quantity not in self.components:
             raise InputError(f"{quantity!r} is not emulated; {suggest(quantity, self.components)}")
         if quantity == "hi" and z != 0:
             raise InputError(f"the HI mass function is emulated at z = 0 only, not at z = {z:g}")
         values = np.column_stack([points[name] for name in self.space.names])
         fixed = {name: np.full(len(values), value) for name, value in self.fixed.items()}
-        inputs = surrogate_inputs(self.space, values, z)
-        return self.components[quantity].estimate(inputs, fixed | dict(points), measurement)
+        inputs, points = self.inputs(values, z), fixed | dict(points)
+        return self.components[quantity].estimate(inputs, points, measurement, self.cosmology)
 
     def _columns(self, params: Points) -> tuple[dict[str, Floats], bool]:
         """Each parameter's checked values, and whether they were those of a single point."""
@@ -139,7 +204,10 @@ class Emulator:
             if not isinstance(params, Mapping):
                 names = {name for point in params for name in point}
                 params = {name: [point[name] for point in params] for name in names}
-            arrays = np.broadcast_arrays(*(np.asarray(v, dtype=float) for v in params.values()))
+            given = [in_own_unit(name, values) for name, values in params.items()]
+            arrays = np.broadcast_arrays(*(np.asarray(each, dtype=float) for each in given))
+        except InputError:
+            raise
         except (TypeError, ValueError, KeyError, IndexError) as error:
             raise InputError(
                 "params must map names to numbers, or to arrays of one length; "
@@ -181,6 +249,7 @@ class Emulator:
             arrays |= component.to_arrays(f"{quantity}/")
         plain = {name: getattr(self, name) for name in _PLAIN_FIELDS}
         meta = {"priors": self.space.to_json(), "quantities": list(self.components), **plain}
+        meta |= {"cosmology": asdict(self.cosmology), "applied": list(self.applied)}
         files.save(path, *FORMAT, arrays, meta | {"stamp": stamp or {}})
 
     @classmethod
@@ -199,6 +268,9 @@ class Emulator:
                 for quantity in stored.meta["quantities"]
             },
             **{name: stored.meta[name] for name in _PLAIN_FIELDS},
+            # Formats 1 and 2 have the defaults of these two.
+            cosmology=CosmologySettings(**stored.meta.get("cosmology", {})),
+            applied=stored.meta.get("applied", cls.applied),
         )
 
     def __repr__(self) -> str:
@@ -206,10 +278,3 @@ class Emulator:
 
 
 _PLAIN_FIELDS = ("fixed", "nuisance", "z_max", "rarest", "validation")
-
-
-def surrogate_inputs(space: ParameterSpace, points: Floats, z: float) -> Floats:
-    """The scaled parameters that the true masses depend on, and a scaled ln(1 + z)."""
-    emulated = [name not in SYSTEMATICS for name in space.names]
-    epoch = np.full(len(points), 2 * np.log1p(z))
-    return np.column_stack([Scaling.of(space).scale(points)[:, emulated], epoch])

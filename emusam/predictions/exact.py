@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Self
 
 import numpy as np
@@ -11,13 +11,16 @@ from scipy.special import ndtr
 
 from emusam.analysis import Analysis
 from emusam.cosmology import Cosmology, halo_mass_function
+from emusam.cosmology.settings import WMAP9, CosmologySettings
 from emusam.observables import Model, Observable
 from emusam.observables.measurement import Measurement
+from emusam.observables.observable import true_values
 from emusam.predictions import profile
-from emusam.predictions.component import LN10, Estimate, is_complete
+from emusam.predictions.component import LN10, Estimate, is_complete, over_redshift
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
 from emusam.runtime.progress import Progress
+from emusam.runtime.reprs import brief
 from emusam.runtime.workers import Workers
 from emusam.sam import Accuracy, Galaxies, Params, Physics, Snapshot
 from emusam.trees import ForestSettings
@@ -37,7 +40,7 @@ class Epoch:
 
     def profile(self, galaxies: Galaxies, params: Params, observable: Observable) -> Floats:
         """The galaxies' mass function as it is emulated."""
-        mass = observable.value(galaxies, params)
+        mass = true_values(observable, galaxies, params)
         weight = galaxies.count * galaxies.tree_weight[galaxies.tree]
         marginal = galaxies.m_halo < _MARGINAL * self.lightest_root
         counts = [profile.histogram(mass[part], weight[part]) for part in (weight > 0, marginal)]
@@ -55,13 +58,17 @@ class ExactModel:
     physics: Physics
     accuracy: Accuracy
     fixed: Params
+    measured: CosmologySettings = WMAP9
+
+    __repr__ = brief
 
     @classmethod
     def of(cls, analysis: Analysis) -> Self:
         """The model of an analysis."""
         config = analysis.config
         physics, accuracy = config.model.physics(config.folder), config.model.accuracy()
-        return cls(analysis.forest_settings(), analysis.cosmology, physics, accuracy, config.fixed)
+        forest = analysis.full_forest_settings()
+        return cls(forest, analysis.cosmology, physics, accuracy, config.fixed, config.cosmology)
 
     def forest_settings(self, z: float, size: float = 1.0, stream: int = 0) -> ForestSettings:
         """The recipe at redshift `z`. Each redshift and `stream` has trees of its own.
@@ -69,19 +76,18 @@ class ExactModel:
         Early trees are short and cheap, and early galaxies live in the heaviest of them. So with
         rising redshift there are more trees, and a table of roots is flattened.
         """
-        moved = self.forest.moved_to(z, self.cosmology)
+        moved = self.forest.moved_to(z, self.cosmology).flattened(z)
         seed = np.random.SeedSequence([moved.seed, round(1e6 * z), stream]).generate_state(1)[0]
         return replace(
             moved,
             seed=int(seed),
             trees=max(round(size * (1 + z / 8) * moved.trees), _FEWEST_TREES),
-            root_density=tuple(share ** (1 / (1 + z / 4)) for share in moved.root_density),
         )
 
     def epoch(self, z: float, size: float = 1.0, stream: int = 0) -> Epoch:
         """Grow a forest rooted at redshift `z`, and prepare the model on it."""
         settings = self.forest_settings(z, size, stream)
-        model = Model(settings.grow(z, self.cosmology), None, self.physics, self.accuracy)
+        model = Model(settings.grow(z, self.cosmology), self.measured, self.physics, self.accuracy)
         return Epoch(model.snapshot(z), settings.mass_range[0])
 
     def estimate(
@@ -91,8 +97,15 @@ class ExactModel:
         workers: int | Executor | None = 1,
     ) -> Estimate:
         """The mass functions at each free parameter's values, with the noise of their forest."""
-        if measurement.z > _HIGHEST_Z:
-            raise InputError(f"z = {measurement.z:g} is too high; give one from 0 to {_HIGHEST_Z}")
+        if max(measurement.z_range or [measurement.z]) > _HIGHEST_Z:
+            label = measurement.redshift_label
+            raise InputError(f"{label} is too high; give a redshift from 0 to {_HIGHEST_Z}")
+        estimate = partial(self._estimate, points, workers)
+        return over_redshift(estimate, measurement, shared_noise=False)
+
+    def _estimate(
+        self, points: Mapping[str, Floats], workers: int | Executor | None, measurement: Measurement
+    ) -> Estimate:
         values = np.column_stack(list(points.values()))
         tasks = [{**self.fixed, **dict(zip(points, row, strict=True))} for row in values.tolist()]
         context = self.epoch(measurement.z), measurement
@@ -103,7 +116,7 @@ class ExactModel:
                 progress.advance()
         phi, noise, limit = map(np.array, zip(*rows, strict=True))
         fixed = {name: np.full(len(tasks), value) for name, value in self.fixed.items()}
-        a, b, _ = measurement.distortion(fixed | dict(points), len(tasks))
+        a, b, _ = measurement.distortion(fixed | dict(points), len(tasks), self.measured)
         none, noise = np.zeros_like(phi), noise / (LN10 * np.maximum(phi, 1e-300))
         return Estimate(phi, none, none, noise, is_complete(limit, measurement, a, b))
 

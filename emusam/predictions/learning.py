@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
+from emusam.cosmology import COSMOLOGY_PARAMETERS, HALO_PARAMETERS
 from emusam.emulator import EmulatorSettings, Surrogate, fit_surrogate, learn_derived
 from emusam.emulator.derived import Derive
 from emusam.emulator.pursuit import Pursuit
 from emusam.emulator.surrogate import ONE_SIGMA
 from emusam.observables.measurement import Measurement
-from emusam.observables.systematics import NUISANCE, SYSTEMATICS
+from emusam.observables.systematics import NUISANCE
 from emusam.predictions import profile
 from emusam.predictions.component import LN10, Component, Estimate, Remoteness
-from emusam.predictions.emulator import Emulator, surrogate_inputs
+from emusam.predictions.emulator import Emulator
 from emusam.predictions.exact import ExactModel
 from emusam.predictions.waves import Z_MAX, Outcome, Wave
 from emusam.priors import ParameterSpace
@@ -39,12 +40,17 @@ def learn(
     model: ExactModel, space: ParameterSpace, runs: Runs, seed: int, derive: Derive | None = None
 ) -> Emulator:
     """The emulator of these runs. `derive` gives the model's derived parameters."""
-    empty = Emulator(space, model.fixed, NUISANCE, {}, Z_MAX, model.rarest)
+    physical = (*model.physics.parameters, *COSMOLOGY_PARAMETERS, *HALO_PARAMETERS)
+    applied = [name for name in space.names if name not in physical]
+    nuisance = [*NUISANCE, *(name for name in applied if name not in (*NUISANCE, "mu_pivot"))]
+    empty = Emulator(
+        space, model.fixed, nuisance, {}, Z_MAX, model.rarest, (), model.measured, applied
+    )
     steps = min(sum(len(wave.points) for wave, _ in runs) // 8, _MOST_DERIVED_STEPS)
     derived = None if derive is None else learn_derived(space, derive, seed, steps)
     if derived is not None:
         # The surrogate has no input for what is applied exactly, and one more for the redshift.
-        emulated = np.eye(len(space))[[name not in SYSTEMATICS for name in space.names]]
+        emulated = np.eye(len(space))[empty.emulated]
         derived = derived.on_inputs(np.vstack([emulated, np.zeros(len(space))]))
     components = {each: learn_component(empty, runs, each, seed, derived) for each in QUANTITIES}
     return validated(replace(empty, components=components), runs)
@@ -55,7 +61,7 @@ def learn_component(
 ) -> Component:
     """One quantity's part of an emulator, from the training and calibration runs."""
     own = [(wave, outcome) for wave, outcome in runs if quantity in wave.quantities]
-    surrogate = _fit(emulator.space, own, quantity, seed, derived)
+    surrogate = _fit(emulator, own, quantity, seed, derived)
     return calibrated_component(emulator, _lighter(surrogate), own, quantity)
 
 
@@ -66,7 +72,7 @@ def calibrated_component(
     trials = [run for run in runs if run[0].purpose == "calibration"]
     noise = np.array([_noise(emulator, *run, quantity) for run in trials])
     near = np.vstack([wave.points for wave, _ in runs if wave.purpose == "posterior"])
-    remoteness = Remoteness.of(surrogate_inputs(emulator.space, near, 0.0))
+    remoteness = Remoteness.of(emulator.inputs(near, 0.0))
     redshifts = np.array([wave.z for wave, _ in trials])
     rough = Component(surrogate, redshifts, noise, np.ones(3), remoteness)
     return _calibrated(emulator, rough, trials, quantity)
@@ -82,10 +88,10 @@ def validated(emulator: Emulator, runs: Runs) -> Emulator:
 
 
 def _fit(
-    space: ParameterSpace, runs: Runs, quantity: str, seed: int, derived: Pursuit | None
+    emulator: Emulator, runs: Runs, quantity: str, seed: int, derived: Pursuit | None
 ) -> Surrogate:
     runs = [(wave, outcome) for wave, outcome in runs if wave.is_training]
-    inputs = np.vstack([surrogate_inputs(space, wave.points, wave.z) for wave, _ in runs])
+    inputs = np.vstack([emulator.inputs(wave.points, wave.z) for wave, _ in runs])
     targets = np.vstack([outcome[f"{quantity}/profile"] for _, outcome in runs])
     near = np.concatenate([[wave.purpose == "posterior"] * len(wave.points) for wave, _ in runs])
     weights = np.where(near, _POSTERIOR_WEIGHT, 1.0)
@@ -165,7 +171,7 @@ def _calibrated(emulator: Emulator, rough: Component, runs: Runs, quantity: str)
     assert remoteness is not None
     for wave, outcome in runs:
         estimate, missed, judged = _compare(emulator, wave, outcome, quantity)
-        inputs = surrogate_inputs(emulator.space, wave.points, wave.z)
+        inputs = emulator.inputs(wave.points, wave.z)
         by_run = rough.surrogate.predict(inputs)[1][:, profile.ANCHOR], remoteness.distance(inputs)
         columns = [missed, estimate.shape_error, estimate.shift_error, estimate.noise]
         columns += [np.broadcast_to(each[:, None], judged.shape) for each in by_run]

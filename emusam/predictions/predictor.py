@@ -11,13 +11,15 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emusam.observables.measurement import Measurement
+from emusam.observables.measurement import Measurement, Redshift
+from emusam.observables.quantities import Quantity
 from emusam.observations.conventions import stellar_mass_scatter
 from emusam.predictions.band import Band
 from emusam.predictions.emulator import SHIPPED, Emulator
 from emusam.runtime import files
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
+from emusam.runtime.reprs import brief
 
 if TYPE_CHECKING:
     from emusam.predictions.exact import ExactModel
@@ -29,9 +31,9 @@ _COMPLETE_SHARE = 0.9  # Of the draws, for a bin to count as complete.
 
 
 def predict(
-    z: float = 0.0,
+    z: Redshift = 0.0,
     edges: ArrayLike | None = None,
-    quantity: str = "stellar",
+    quantity: Quantity = "stellar",
     *,
     scatter: float | None = None,
     masses: str = "observed",
@@ -44,9 +46,9 @@ def predict(
     """The mass function that a posterior predicts at redshift `z`.
 
     Args:
-        z: From 0 to 10.
+        z: From 0 to 10; or a bin's two limits, for the mean over its comoving volume.
         edges: The bins' edges in log10 Msun; by default, every 0.1 dex from 7 to 12.5.
-        quantity: "stellar", or "hi" at z = 0.
+        quantity: "stellar", or "hi" at z = 0. With `exact`, also any `Observable`.
         scatter: The masses' random error in dex. For observed stellar masses the default is that
             of the bundled surveys at this redshift; otherwise it is 0.
         masses: "observed" stellar masses carry each draw's systematic error; "true" ones do not.
@@ -59,7 +61,10 @@ def predict(
     measurement = Measurement.of(z, edges, quantity, scatter, masses)
     if scatter is None and measurement.scatter:
         measurement = replace(measurement, scatter=stellar_mass_scatter(measurement.z))
-    return Predictor.load(run, draws, seed).band(measurement, exact, workers)
+    predictor = Predictor.load(run, draws, seed)
+    if not exact:
+        predictor.emulator.check_redshift(measurement)
+    return predictor.band(measurement, exact, workers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +74,8 @@ class Predictor:
     folder: Path
     points: dict[str, Floats]
     seed: int
+
+    __repr__ = brief
 
     @classmethod
     def load(cls, run: str | Path | None = None, draws: int = DRAWS, seed: int = 1) -> Self:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from emusam.cosmology.settings import WMAP9
 from emusam.emulator import sobol_points
 from emusam.observables.measurement import Measurement
 from emusam.predictions.exact import ExactModel
@@ -157,7 +158,7 @@ def _recipe(model: ExactModel, wave: Wave, laws: object) -> dict[str, object]:
         "fixed": model.fixed,
         "laws": laws,
         "z": wave.z,
-    }
+    } | ({} if model.measured == WMAP9 else {"measured": asdict(model.measured)})
 
 
 def _run_wave(model: ExactModel, task: tuple[tuple[str, ...], Wave]) -> dict[str, Floats]:

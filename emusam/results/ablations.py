@@ -13,6 +13,7 @@ from emusam.predictions.profile import FLOOR
 from emusam.results.plots.style import plotted
 from emusam.results.run import Run
 from emusam.results.summary import ONE_SIGMA, Table
+from emusam.runtime.reprs import brief
 
 Z = 0.9
 """The redshift of PRIMUS's last mass function, at which the paper makes this comparison."""
@@ -54,6 +55,8 @@ class Ablations:
     """The full analysis, followed by each ablation."""
 
     stages: tuple[Ablation, ...]
+
+    __repr__ = brief
 
     @classmethod
     def of(cls, runs: Mapping[str, Run], workers: int | Executor | None = 1) -> "Ablations":

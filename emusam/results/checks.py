@@ -1,7 +1,6 @@
 """A run's checks against its own data and others, and their table."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -31,7 +30,7 @@ def check_fitted(run: Run, seed: int = 1) -> list[Check]:
     vectors = run.posterior.vectors.reshape(-1, len(covariance))
     vectors = np.random.default_rng(seed).permutation(vectors)[:_MOST_FITTED_DRAWS]
     return [
-        Check.of(replace(data, covariance=covariance[part, part]), vectors[:, part], True, seed)
+        Check.of(data, vectors[:, part], True, seed, covariance[part, part])
         for data, part in zip(run.analysis.data, places(run.analysis.data), strict=True)
     ]
 

@@ -11,6 +11,7 @@ from emusam.results.run import Run
 from emusam.results.summary import Table
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
+from emusam.runtime.reprs import brief
 
 STEPS = (-3, -2, -1, 0, 1, 2, 3)
 _LISTED_ABOVE = 0.1
@@ -33,6 +34,8 @@ class Projections:
     space: ParameterSpace
     variances: Floats
     directions: Floats
+
+    __repr__ = brief
 
     @classmethod
     def of(cls, space: ParameterSpace, draws: Mapping[str, Floats]) -> "Projections":

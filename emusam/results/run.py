@@ -12,6 +12,7 @@ from emusam.folder import CHECKPOINT, CONFIG, POSTERIOR, VALIDATION, RunFolder
 from emusam.predictions.emulator import SHIPPED
 from emusam.runtime import files
 from emusam.runtime.errors import InputError
+from emusam.runtime.reprs import brief
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Run:
 
     folder: RunFolder
     config: Config
+
+    __repr__ = brief
 
     @classmethod
     def load(cls, path: str | Path) -> "Run":

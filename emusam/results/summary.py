@@ -9,6 +9,7 @@ import numpy as np
 
 from emusam.config import Config
 from emusam.priors import LogUniform, Normal, Prior
+from emusam.runtime.reprs import brief
 from emusam.sampling import Result
 
 ONE_SIGMA = (0.15866, 0.5, 0.84134)
@@ -20,6 +21,8 @@ class Table:
 
     header: tuple[str, ...]
     rows: tuple[tuple[str, ...], ...]
+
+    __repr__ = brief
 
     def __str__(self) -> str:
         lines = (self.header, *self.rows)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from emusam.runtime.errors import InputError
+from emusam.runtime.units import make_plain
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Accuracy:
     unresolved_floor: float | None = None
 
     def __post_init__(self) -> None:
+        make_plain(self, unresolved_floor="Msun")
         if not 0.25 <= self.refinement <= 32:
             raise InputError(f"refinement is {self.refinement}; choose a value from 0.25 to 32")
         if not 0 <= self.softening <= 0.1:

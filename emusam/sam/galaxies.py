@@ -33,3 +33,6 @@ class Galaxies:
     tree_weight: Floats
     tree_order: Ints
     cosmology: Cosmology
+
+    def __repr__(self) -> str:
+        return f"<Galaxies: {(self.count > 0).sum():,} in {len(self.tree_weight):,} trees>"

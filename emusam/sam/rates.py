@@ -8,8 +8,8 @@ from emusam.cosmology import Cosmology
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
 from emusam.runtime.kernels import kernel
+from emusam.runtime.user_code import describe_fault
 from emusam.sam.laws import Halo, Params, Physics, RateLaw
-from emusam.sam.laws.law import describe_fault
 from emusam.sam.schedule import Schedule, redshift
 
 # Rates outside these limits cannot be told from zero, or from an instant flow, in any step.

@@ -1,13 +1,13 @@
 """The `[model]` table of a config."""
 
-import runpy
 from dataclasses import dataclass
 from pathlib import Path
 
-from emusam.runtime.errors import InputError, suggest
+from emusam.runtime.reprs import brief
+from emusam.runtime.units import make_plain
+from emusam.runtime.user_code import load_instance, locate_class
 from emusam.sam.accuracy import Accuracy
 from emusam.sam.laws import Physics, RateLaw
-from emusam.sam.laws.law import describe_fault
 
 _ROLES = ("cooling", "star_formation", "wind")
 
@@ -32,7 +32,10 @@ class ModelSettings:
     softening: float = 0.0
     unresolved_floor: float | None = None
 
+    __repr__ = brief
+
     def __post_init__(self) -> None:
+        make_plain(self, unresolved_floor="Msun")
         self.accuracy()
 
     def accuracy(self) -> Accuracy:
@@ -41,19 +44,13 @@ class ModelSettings:
 
     def law_files(self, folder: Path = Path()) -> dict[str, tuple[Path, str]]:
         """For each law that the user replaced, its file (relative to `folder`) and class name."""
-        found = {}
-        for role in _ROLES:
-            if (given := getattr(self, role)) is not None:
-                file, _, name = given.rpartition(":")
-                if not file.endswith(".py"):
-                    raise InputError(f'model.{role} is "{given}"; write "file.py:ClassName"')
-                found[role] = (folder / Path(file).expanduser(), name)
-        return found
+        given = {role: getattr(self, role) for role in _ROLES if getattr(self, role) is not None}
+        return {role: locate_class(law, f"model.{role}", folder) for role, law in given.items()}
 
     def physics(self, folder: Path = Path()) -> Physics:
         """The three laws. This runs the user's files, whose relative paths start at `folder`."""
         files = self.law_files(folder)
-        return Physics(**{role: _load_law(role, *place) for role, place in files.items()})
+        return Physics(**{r: load_instance(RateLaw, *at, f"model.{r}") for r, at in files.items()})
 
     def parameter_names(self, folder: Path = Path()) -> tuple[str, ...]:
         """The parameters that need a value or a prior."""
@@ -62,30 +59,3 @@ class ModelSettings:
     def replaced_parameters(self) -> tuple[str, ...]:
         """The parameters of the usual laws that the user's own replace."""
         return tuple(name for role in self.law_files() for name in vars(Physics())[role].parameters)
-
-
-def _load_law(role: str, path: Path, name: str) -> RateLaw:
-    if not path.is_file():
-        raise InputError(f"model.{role}: there is no file {path}; correct the path")
-    try:
-        # A class from `run_path` has no importable module, so it travels to workers by value.
-        contents = runpy.run_path(str(path), run_name="emusam_user_law")
-        laws = {
-            key: value
-            for key, value in contents.items()
-            if isinstance(value, type) and issubclass(value, RateLaw) and value is not RateLaw
-        }
-        law = laws[name]() if name in laws else None
-    except (Exception, SystemExit) as error:
-        fault = describe_fault(error, str(path))
-        raise InputError(f"model.{role}: {path} fails with {fault}; mend that file") from error
-    if law is None:
-        known = name in contents or not laws
-        advice = f"write `class {name}(emusam.RateLaw)`" if known else suggest(name, laws)
-        raise InputError(f"model.{role}: {path} has no RateLaw named {name!r}; {advice}")
-    names = law.parameters
-    if not isinstance(names, tuple | list) or not all(str(n).isidentifier() for n in names):
-        raise InputError(
-            f'model.{role}: {name}.parameters in {path} must be a tuple of names, such as ("tau",)'
-        )
-    return law

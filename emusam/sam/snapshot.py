@@ -2,13 +2,16 @@
 
 import numpy as np
 
-from emusam.cosmology import Cosmology, halo_mass_function, halo_systematic
+from emusam.cosmology import Cosmology, CosmologyLike, halo_mass_function, halo_systematic
+from emusam.cosmology.settings import WMAP9, CosmologySettings
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
+from emusam.runtime.units import plain
 from emusam.sam import solver
 from emusam.sam.accuracy import Accuracy
 from emusam.sam.galaxies import Galaxies
 from emusam.sam.laws import Params, Physics
+from emusam.sam.parameters import checked
 from emusam.sam.rates import RateGrid
 from emusam.sam.schedule import Schedule
 from emusam.trees import Forest
@@ -26,16 +29,20 @@ class Snapshot:
         z: float,
         physics: Physics,
         accuracy: Accuracy,
-        cosmology: Cosmology | None = None,
+        cosmology: CosmologyLike | CosmologySettings | None = None,
     ) -> None:
-        self._root_z = forest.z
+        self._root_z, z = forest.z, plain(z, "z")
         if not self._root_z <= z < np.inf:
             raise InputError(
                 f"z = {z} is not reached by a forest rooted at z = {self._root_z:g}; "
                 "ask for that redshift or a higher one, or grow a forest rooted lower"
             )
-        self._physics, self._cosmology = physics, cosmology
-        reference = cosmology or forest.cosmology or Cosmology.from_params({})
+        self._physics, self._fixed, self._measured = physics, None, WMAP9
+        if isinstance(cosmology, CosmologySettings):
+            self._measured = cosmology
+        elif cosmology is not None:
+            self._fixed = Cosmology.of(cosmology)
+        reference = self._fixed or forest.cosmology or self._measured.at({})
         self.schedule = Schedule.build(forest, z, reference, accuracy)
         self._grid = RateGrid(self.schedule)
         self._is_central = self.schedule.branches["is_central"].copy()
@@ -48,10 +55,15 @@ class Snapshot:
         self._ln_mass = np.linspace(self._ln_roots.min(), self._ln_roots.max() + 1e-3, 64)
         self._ln_abundance = self._ln_abundance_in(self._weighted_in)
 
+    def __repr__(self) -> str:
+        return f"<Snapshot of {len(self._weight):,} trees at z={self.schedule.z:g}>"
+
     def evolve(self, params: Params) -> Galaxies:
         """The galaxies at these parameters, of which it ignores those that it does not need."""
-        self._physics.check(params)
-        cosmology = self._cosmology or Cosmology.from_params(params)
+        params = checked(params, self._physics.parameters)
+        if params["f_df"] < 0:
+            raise InputError(f"f_df is {params['f_df']}; a merging time cannot be negative")
+        cosmology = self._fixed or self._measured.at(params)
         masses = solver.evolve(self.schedule, self._grid.tabulate(self._physics, params, cosmology))
         return Galaxies(
             tree=self.schedule.tree,

@@ -12,6 +12,7 @@ from emusam.emulator import Comparison, Design, DesignSettings, EmulatorSettings
 from emusam.emulator.derived import Derive
 from emusam.priors import ParameterSpace, Prior
 from emusam.runtime.errors import InputError
+from emusam.runtime.units import plain
 from emusam.runtime.workers import Workers
 from emusam.sampling.control import Control
 from emusam.sampling.driver import sample
@@ -32,7 +33,10 @@ class _GaussianModel:
     data: Comparison
 
     def __call__(self, params: dict[str, float]) -> Evaluation:
-        data, vector = self.data, np.array(self.simulate(params), dtype=float, ndmin=1)
+        data, vector = (
+            self.data,
+            np.array(plain(self.simulate(params), "simulate's vector"), float, ndmin=1),
+        )
         if vector.shape != data.observed.shape or not np.isfinite(vector).all():
             return Evaluation(vector, -np.inf)
         residuals = (vector - data.observed) / data.sigma @ data.whitening

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from emusam.runtime.reprs import brief
+
 
 @dataclass(frozen=True)
 class Control:
@@ -16,6 +18,8 @@ class Control:
     interval: float = 30.0
     stamp: Mapping[str, Any] = field(default_factory=dict)
     """JSON that is stored in the checkpoint, to record what made it."""
+
+    __repr__ = brief
 
 
 class Autosave:

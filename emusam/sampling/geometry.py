@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emusam.emulator.record import Record
 from emusam.runtime.arrays import Floats
+from emusam.runtime.record import Record
 from emusam.sampling.reparameterisation import Reparameterisation, learn_reparameterisation
 from emusam.sampling.surrogate import SurrogatePosterior
 

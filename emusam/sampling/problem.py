@@ -6,11 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emusam.deviance import Deviance
 from emusam.emulator import Comparison, Design
 from emusam.emulator.derived import Derive
 from emusam.priors import ParameterSpace
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError, StorageError
+from emusam.runtime.reprs import brief
+from emusam.runtime.units import make_plain
 from emusam.runtime.workers import Workers
 
 logger = logging.getLogger(__name__)
@@ -25,6 +28,8 @@ class Evaluation:
     vector: Floats
     log_l: float
 
+    __repr__ = brief
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -33,6 +38,7 @@ class Problem:
     `covariance` is a fixed one that holds near a good fit. It only steers the emulator: the
     posterior is set by the simulator's `log_l`, whose own covariance may vary by point.
     `derive` gives cheap functions of the parameters, as further inputs of the emulator.
+    With a `deviance`, the emulator learns its residuals, to which `covariance` then applies.
     """
 
     space: ParameterSpace
@@ -40,8 +46,12 @@ class Problem:
     observed: Floats
     covariance: Floats
     derive: Derive | None = None
+    deviance: Deviance | None = None
+
+    __repr__ = brief
 
     def __post_init__(self) -> None:
+        make_plain(self)
         try:
             observed = np.array(self.observed, dtype=float, ndmin=1)
             covariance = np.array(self.covariance, dtype=float, ndmin=2, order="C")
@@ -62,7 +72,7 @@ class Problem:
     @property
     def comparison(self) -> Comparison:
         """The data, as an emulator sees them."""
-        return Comparison(self.observed, self.covariance)
+        return Comparison(self.observed, self.covariance, self.deviance)
 
 
 def _positive_definite(covariance: Floats) -> bool:

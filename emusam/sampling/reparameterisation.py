@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from emusam.emulator import Scaling
-from emusam.emulator.record import Record
 from emusam.runtime.arrays import Floats
+from emusam.runtime.record import Record
 
 _DISTANCES = (0.003, 0.03, 0.1, 0.3, 1.0)  # From a limit to a pole, in widths of the prior.
 _LEAST_GAIN = 0.1

@@ -11,6 +11,7 @@ import numpy as np
 from emusam.emulator import Design, VectorEmulator
 from emusam.runtime import files
 from emusam.runtime.arrays import Floats
+from emusam.runtime.reprs import brief
 from emusam.runtime.version import VERSION
 
 FORMAT = ("posterior", 1)
@@ -28,6 +29,8 @@ class Result:
     """The last emulator. It is not stored in posterior.nc."""
     design: Design | None = None
     """The runs that it was trained on. Nor are these."""
+
+    __repr__ = brief
 
     @property
     def converged(self) -> bool:

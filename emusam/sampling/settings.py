@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from emusam.emulator.settings import require_between
 from emusam.runtime.errors import InputError, suggest
+from emusam.runtime.reprs import brief
 
 METHODS = ("guided", "evolution", "zeus")
 EXTENDABLE = ("r_hat", "ess", "max_calls", "max_seconds")
@@ -43,6 +44,8 @@ class SamplerSettings:
 
     temperature: float = 128.0
     """Evolution and zeus: the top of the ladder, which halves at each stage."""
+
+    __repr__ = brief
 
     def __post_init__(self) -> None:
         for key, method in (("method", self.method), ("hot_method", self.annealing)):

@@ -9,10 +9,10 @@ from typing import Any, Literal
 import numpy as np
 
 from emusam.emulator import Design, VectorEmulator
-from emusam.emulator.record import Record
 from emusam.priors import ParameterSpace
 from emusam.runtime import files
 from emusam.runtime.arrays import Bools, Floats, Ints
+from emusam.runtime.record import Record
 from emusam.sampling.geometry import Geometry
 from emusam.sampling.reparameterisation import Reparameterisation
 from emusam.sampling.settings import SamplerSettings

@@ -13,6 +13,7 @@ from scipy.special import hyp2f1
 from emusam.cosmology import Cosmology, sigma, sigma_slope
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
+from emusam.runtime.reprs import brief
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,8 @@ class GrowthLimits:
     first_order_accuracy: float = 0.025
     max_merge_probability: float = 0.1
     max_accretion_fraction: float = 0.1
+
+    __repr__ = brief
 
     def __post_init__(self) -> None:
         ranges = {"g0": (0, 10), "gamma_1": (-1, 1), "gamma_2": (-1, 1)}

@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emusam.cosmology import Cosmology
+from emusam.cosmology import Cosmology, CosmologyLike
+from emusam.cosmology.background import solar_masses
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
+from emusam.runtime.units import plain
 from emusam.trees.branching import GrowthLimits
 from emusam.trees.growth import grow_nodes
 from emusam.trees.nodes import Trees
@@ -31,7 +33,7 @@ class Forest(Trees):
         root_masses: ArrayLike,
         resolution: ArrayLike,
         z: float = 0.0,
-        cosmology: Cosmology | None = None,
+        cosmology: CosmologyLike | None = None,
         seed: int = 0,
         limits: GrowthLimits | None = None,
     ) -> Forest:
@@ -45,7 +47,7 @@ class Forest(Trees):
             seed: The same seed gives the same trees.
             limits: The algorithm's constants and step limits.
         """
-        cosmology = cosmology or Cosmology.from_params({})
+        cosmology, z = Cosmology.of(cosmology or Cosmology.from_params({})), plain(z, "z")
         masses = _positive("root_masses", root_masses)
         floors = _positive("resolution", resolution)
         if floors.size not in (1, masses.size):
@@ -93,7 +95,9 @@ class Forest(Trees):
             scatter: The scatter in the natural logarithm of the merging time.
         """
         ratio = self.mass / self.mass[np.maximum(self.descendant, 0)]
-        return replace(self, orbit=draw_orbits(ratio, self.is_secondary, seed, vary, scatter))
+        return replace(
+            self, orbit=draw_orbits(ratio, self.is_secondary, seed, vary, plain(scatter, "scatter"))
+        )
 
 
 def read_forest(path: Path, **keywords: Any) -> Forest:
@@ -102,7 +106,7 @@ def read_forest(path: Path, **keywords: Any) -> Forest:
 
 
 def _positive(name: str, masses: ArrayLike) -> Floats:
-    values = np.atleast_1d(np.asarray(masses, dtype=float))
+    values = np.atleast_1d(solar_masses(masses, name))
     if values.ndim != 1 or values.size == 0 or not np.all(np.isfinite(values) & (values > 0)):
         raise InputError(f"{name} must be one or more positive, finite masses in Msun")
     return values

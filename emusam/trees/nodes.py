@@ -11,6 +11,7 @@ import numpy as np
 from emusam.cosmology import Cosmology
 from emusam.runtime import files
 from emusam.runtime.arrays import Floats, Ints
+from emusam.runtime.units import make_plain
 from emusam.trees.branching import GrowthLimits
 
 FORMAT_VERSION = 1
@@ -56,6 +57,10 @@ class Trees:
     limits: GrowthLimits | None = None
     notes: tuple[str, ...] = ()
     changes: Mapping[str, int] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        make_plain(self, mass="Msun", weight="Mpc-3", omitted="Msun", resolution="Msun")
+        object.__setattr__(self, "cosmology", self.cosmology and Cosmology.of(self.cosmology))
 
     @classmethod
     def from_stored(cls, stored: files.Stored) -> Self:

@@ -5,9 +5,12 @@ from typing import Literal, Self, get_args
 
 import numpy as np
 
-from emusam.cosmology import Cosmology, halo_mass_function
+from emusam.cosmology import Cosmology, CosmologyLike, halo_mass_function
+from emusam.cosmology.background import solar_masses
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError, suggest
+from emusam.runtime.reprs import brief
+from emusam.runtime.units import make_plain, plain
 from emusam.trees.branching import GrowthLimits
 from emusam.trees.forest import Forest
 from emusam.trees.growth import HEAVIEST, LIGHTEST, check_size, grow_nodes
@@ -61,7 +64,11 @@ class ForestSettings:
     merging_scatter: float = 0.0
     limits: GrowthLimits = field(default_factory=GrowthLimits)
 
+    __repr__ = brief
+
     def __post_init__(self) -> None:
+        masses = dict.fromkeys(("mass_range", "resolution_floor", "resolution_ceiling"), "Msun")
+        make_plain(self, density_limits="Mpc-3", **masses)
         if self.seed < 0:
             raise InputError(f"seed = {self.seed} must not be negative")
         if self.trees < 2:
@@ -94,7 +101,7 @@ class ForestSettings:
         if not 0 <= self.merging_scatter <= 3:
             raise InputError(f"merging_scatter = {self.merging_scatter} must lie between 0 and 3")
 
-    def moved_to(self, z: float, cosmology: Cosmology) -> Self:
+    def moved_to(self, z: float, cosmology: CosmologyLike) -> Self:
         """The recipe for the halos that play the same part at redshift `z` as these do today.
 
         The lightest roots and the resolution ceiling keep their virial velocity, and the heaviest
@@ -102,6 +109,7 @@ class ForestSettings:
         """
         if z == 0:
             return self
+        cosmology = Cosmology.of(cosmology)
         shrink = float(cosmology.virial_velocity(1.0, 0.0) / cosmology.virial_velocity(1.0, z)) ** 3
         masses = np.geomspace(LIGHTEST, self.mass_range[1], 512)
         today = halo_mass_function(cosmology, masses[-1], 0.0)
@@ -116,7 +124,11 @@ class ForestSettings:
             and max(shrink * self.resolution_ceiling, floor),
         )
 
-    def root_masses(self, z: float, cosmology: Cosmology) -> Floats:
+    def flattened(self, z: float) -> Self:
+        """With a more even table of roots, as galaxies at high `z` live in the heaviest halos."""
+        return replace(self, root_density=tuple(x ** (1 / (1 + z / 4)) for x in self.root_density))
+
+    def root_masses(self, z: float, cosmology: CosmologyLike) -> Floats:
         """The roots' masses at redshift `z`, in rising order."""
         low, high = self.mass_range
         if self.sampling == "optimal":
@@ -126,17 +138,19 @@ class ForestSettings:
         if self.sampling == "table":
             masses = np.geomspace(low, high, len(self.root_density))
             return roots_from_density(self.trees, masses, self.root_density)
-        return roots_by_mass_function(self.trees, low, high, z, cosmology, self.density_limits)
+        return roots_by_mass_function(
+            self.trees, low, high, z, Cosmology.of(cosmology), self.density_limits
+        )
 
     def resolution(self, root_masses: Floats) -> Floats:
         """The least progenitor mass to follow in each tree."""
-        scaled = self.resolution_fraction * root_masses
+        scaled = self.resolution_fraction * solar_masses(root_masses, "root_masses")
         return np.clip(scaled, self.resolution_floor, self.resolution_ceiling)
 
     def grow(
         self,
         z: float,
-        cosmology: Cosmology,
+        cosmology: CosmologyLike,
         *,
         roots: Floats | None = None,
         grown_at: float = 1.0,
@@ -147,7 +161,8 @@ class ForestSettings:
         The trees are grown at `grown_at` times the resolution, and then pruned to `pruned_to`
         times it. So forests that differ only in the second share their large branches.
         """
-        roots = self.root_masses(z, cosmology) if roots is None else roots
+        cosmology, z = Cosmology.of(cosmology), plain(z, "z")
+        roots = self.root_masses(z, cosmology) if roots is None else solar_masses(roots, "roots")
         resolution, weight = self.resolution(roots), root_weights(roots, z, cosmology)
         floors = np.maximum(grown_at * resolution, LIGHTEST)
         # A few trees at a time, so that those not yet thinned never fill the memory.

@@ -5,9 +5,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emusam.cosmology import Cosmology
+from emusam.cosmology import Cosmology, CosmologyLike
+from emusam.cosmology.background import solar_masses
 from emusam.runtime.arrays import Floats, Ints
 from emusam.runtime.errors import InputError
+from emusam.runtime.units import plain
 from emusam.trees.forest import Forest
 from emusam.trees.thinning import select_nodes, with_progenitors
 
@@ -15,7 +17,7 @@ _MOST_SNAPSHOTS = 5000  # Trees with more redshifts than this come from no simul
 
 
 def matched(
-    forest: Forest, cosmology: Cosmology | None = None, seed: int = 0, repeats: int = 1
+    forest: Forest, cosmology: CosmologyLike | None = None, seed: int = 0, repeats: int = 1
 ) -> tuple[Forest, Forest]:
     """A simulation's trees, and Monte Carlo trees with the same roots, weights and snapshots.
 
@@ -30,6 +32,7 @@ def matched(
     """
     if (cosmology := forest.cosmology or cosmology) is None:
         raise InputError("these trees record no cosmology; give the simulation's")
+    cosmology = Cosmology.of(cosmology)
     if forest.copies is not None:
         raise InputError("a thinned forest cannot be matched; grow it without thinning")
     is_leaf = (forest.primary < 0) & (forest.descendant >= 0)
@@ -54,7 +57,7 @@ def resample(forest: Forest, redshifts: ArrayLike) -> Forest:
     Halos that merge between two snapshots share one descendant. A halo that no snapshot finds
     above the forest's resolution becomes smooth accretion. Orbits are not kept.
     """
-    snapshots = np.unique(np.asarray(redshifts, dtype=float))
+    snapshots = np.unique(np.asarray(plain(redshifts, "redshifts"), dtype=float))
     if snapshots.size == 0 or not np.all(np.isfinite(snapshots) & (snapshots > -1)):
         raise InputError("the snapshots must be one or more finite redshifts")
     if forest.copies is not None:
@@ -90,7 +93,7 @@ def resample(forest: Forest, redshifts: ArrayLike) -> Forest:
 
 def resolved_part(forest: Forest, resolution: ArrayLike) -> Forest:
     """Without the halos below `resolution` Msun, or their progenitors. Every root stays."""
-    floors = np.broadcast_to(np.asarray(resolution, dtype=float), forest.weight.shape).copy()
+    floors = np.broadcast_to(solar_masses(resolution, "resolution"), forest.weight.shape).copy()
     too_light = (forest.mass < floors[forest.tree]) & (forest.descendant >= 0)
     kept = ~with_progenitors(too_light, forest.descendant)
     return select_nodes(replace(forest, resolution=floors), kept)

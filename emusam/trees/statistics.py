@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from emusam.cosmology import Cosmology
 from emusam.runtime.arrays import Bools, Floats, Ints
 from emusam.runtime.errors import InputError, suggest
+from emusam.runtime.units import plain
 from emusam.trees.forest import Forest
 from emusam.trees.snapshots import mass_between_nodes
 from emusam.trees.thinning import with_progenitors
@@ -178,10 +179,10 @@ def _histogram(
     edges: ArrayLike,
     mass_range: MassRange,
 ) -> Distribution:
-    limits = np.array(edges, dtype=float)
+    limits = np.array(plain(edges, "edges"), dtype=float)
     if limits.ndim != 1 or limits.size < 2 or not np.all(np.diff(limits) > 0):
         raise InputError("edges must be two or more numbers, in rising order")
-    low, high = mass_range
+    low, high = plain(mass_range, "mass_range", "Msun")
     chosen = (forest.root_mass >= low) & (forest.root_mass <= high) & (forest.weight > 0)
     if (count := chosen.sum()) < 2:
         raise InputError(

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emusam.cosmology.background import solar_masses
 from emusam.runtime.arrays import Bools, Floats, Ints
 from emusam.runtime.kernels import kernel
 from emusam.trees.forest import Forest
@@ -15,7 +16,7 @@ _NODE_SPACING = 0.1  # In ln M plus twice ln a: closer nodes add nothing to a so
 
 def prune(forest: Forest, resolution: ArrayLike) -> Forest:
     """The same trees as if grown to a coarser `resolution`, in Msun: one value, or one a tree."""
-    floors = np.broadcast_to(np.asarray(resolution, dtype=float), forest.weight.shape)
+    floors = np.broadcast_to(solar_masses(resolution, "resolution"), forest.weight.shape)
     floor = floors[forest.tree]
     past_leaf = (forest.descendant >= 0) & (forest.mass[forest.descendant] <= floor)
     dropped = with_progenitors(

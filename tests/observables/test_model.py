@@ -99,3 +99,20 @@ def test_a_redshift_before_the_first_halo_has_no_galaxies(model):
 def test_bad_input_is_named(model, call, message):
     with pytest.raises(InputError, match=message):
         call(model)
+
+
+def test_a_forest_rooted_long_after_the_redshift_warns_once_and_names_the_fix(model, caplog):
+    model.mass_function(MEDIANS, z=0.07)
+    rooted = Model(Forest.grow(np.geomspace(1e9, 1e12, 50), 1e8, z=4.0))
+    rooted.mass_function(MEDIANS, z=4.0)
+    rooted.mass_function(MEDIANS, z=6.0, edges=[8, 9])  # No halo that it lacks could hold these.
+    assert not caplog.records
+    for _ in range(2):
+        assert model.mass_function(MEDIANS, z=4.0, edges=[7.9, 8.1]).phi[0] < 1e-3
+    assert len(caplog.records) == 1
+    assert "Forest.grow(..., z=4)" in caplog.text
+
+
+def test_mass_scatter_adds_in_quadrature_to_observed_stellar_masses(model):
+    both = model.mass_function(MEDIANS | {"mass_scatter": 0.12}, edges=EDGES, scatter=0.05)
+    assert both.phi == pytest.approx(model.mass_function(MEDIANS, edges=EDGES, scatter=0.13).phi)

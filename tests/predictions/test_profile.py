@@ -94,3 +94,13 @@ def test_the_wide_scatter_of_light_hi_masses_does_not_mask_heavy_ones():
     measurement = Measurement.of(0.0, quantity="hi")
     complete = estimate(measurement, {}, lightest_root=1e8).complete[0]
     assert complete[measurement.low > 8.5].all()
+
+
+def test_each_models_own_scatter_and_evolving_offset_are_applied():
+    measurement, scatters = Measurement.of(2.0), np.array([0.25, 0.0, 0.1])
+    found = estimate(measurement, {"mu_z": 0.3, "mass_scatter": scatters}, count=3).phi
+    for phi, scatter in zip(found, scatters, strict=True):
+        exact = Measurement.of(2.0, scatter=np.hypot(0.07, scatter)).phi(
+            schechter_galaxies(), {"mu": 0.2}
+        )
+        assert np.abs(np.log10(phi / exact)[exact > 1e-6]).max() < 0.025

@@ -72,3 +72,23 @@ def test_the_joint_example_is_checked_one_redshift_at_a_time(repository, tiny, t
     last = {name: draws[0, -1] for name, draws in run.posterior.draws.items()}
     for check, model in zip(checks, run.analysis.mass_functions(last), strict=True):
         assert np.isclose(check.models, model.phi, rtol=1e-6, atol=0).all(axis=1).any()
+
+
+def test_a_check_uses_the_upper_limits_and_the_lopsided_errors():
+    song = emusam.load_dataset("song_2016_z8")
+    nothing = np.random.default_rng(1).uniform(1e-12, 2e-12, (2000, len(song)))
+    assert Check.of(song, nothing).full.p_value < 0.001
+    assert Check.of(replace(song, asymmetry=None), nothing).full.p_value > 0.9
+
+    data = emusam.load_dataset("li_white_2009").between(9, 10.5)
+    limit = emusam.MassFunction.from_error_bars([10.8], [11.0], [0], [0], [1e-5], z=data.z)
+    allowed, excluded = check_predictions([data, replace(data, upper_limits=limit)])
+    assert allowed.full.p_value > 0.01 > excluded.full.p_value
+
+
+def test_a_check_takes_the_mean_over_the_redshift_bin():
+    data = emusam.load_dataset("weaver_2023_z2.0-2.5").between(9.5, 10.5)
+    wide, centred = check_predictions(
+        [replace(data, z_range=z) for z in ((0.3, 4.2), None)], draws=50
+    )
+    assert np.abs(np.log10(wide.models / centred.models)).mean() > 0.02

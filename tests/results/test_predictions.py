@@ -180,3 +180,24 @@ def test_predictions_name_the_command_that_must_come_first(finished_run, tiny, t
     assert "run emusam infer" in capsys.readouterr().err
     assert main(["train", "quick", "--out", str(finished_run), "--predictions", "--dry-run"]) == 2
     assert "was made with forest." in capsys.readouterr().err
+
+
+def test_a_redshift_bin_is_the_mean_of_single_redshifts_over_astropys_volume():
+    from astropy.cosmology import FlatLambdaCDM
+
+    edges, z = np.arange(7.0, 8.6, 0.5), np.linspace(6.5, 8.5, 21)
+    band = emusam.predict(z=(6.5, 8.5), edges=edges, draws=50)
+    singles = np.array([emusam.predict(each, edges, draws=50).model for each in z])
+    volume = FlatLambdaCDM(70, 0.3).differential_comoving_volume(z).value
+    expected = np.trapezoid(singles.T * volume).T / np.trapezoid(volume)
+    assert np.median(np.abs(np.log10(band.model / expected))) < 0.005
+    assert np.median(np.log10(band.model / singles[10])) > 0.02
+    assert band.table().meta["z_range"] == [6.5, 8.5] and "6.5 < z < 8.5" in str(band)
+    exact = emusam.predict(z=(6.5, 8.5), edges=edges, draws=6, exact=True)
+    assert np.median(np.abs(np.log10(exact.model / band.model[:6]))) < 0.06
+
+
+@pytest.mark.parametrize("z", [(8.5, 6.5), (-1, 1), (1, 2, 3), (9.5, 25)])
+def test_a_bad_redshift_bin_is_refused(z):
+    with pytest.raises(emusam.InputError, match=r"bin|range"):
+        emusam.predict(z=z)

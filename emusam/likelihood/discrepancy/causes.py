@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 from scipy.optimize import least_squares
 
-from emusam.cosmology import Cosmology
 from emusam.likelihood.discrepancy.term import Term
 from emusam.likelihood.experiment import Experiment
 from emusam.likelihood.forward import ForwardModel, Prediction
@@ -79,7 +78,7 @@ def cosmology(experiment: Experiment, spreads: Mapping[str, float]) -> Term:
         ends = []
         for sign in (1, -1):
             params = {**experiment.params, name: experiment.params[name] + sign * _LEVER * spread}
-            regrown = replace(experiment, cosmology=Cosmology.from_params(params)).forward()
+            regrown = replace(experiment, cosmology=experiment.measured.at(params)).forward()
             ends.append(np.log(_ratio(regrown.phi(params), kept.phi(params))))
         modes.append((ends[0] - ends[1]) / (2 * _LEVER))
     response = np.reshape(modes, (len(modes), len(kept)))

@@ -7,11 +7,13 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from emusam.cosmology.settings import WMAP9
 from emusam.likelihood.discrepancy import causes
 from emusam.likelihood.discrepancy.term import Discrepancy, Term, describe_bins
 from emusam.likelihood.experiment import Experiment
-from emusam.likelihood.forward import root_redshift
+from emusam.likelihood.nodes import RedshiftPlan
 from emusam.runtime import files
+from emusam.runtime.reprs import brief
 from emusam.trees import Forest
 
 logger = logging.getLogger(__name__)
@@ -36,6 +38,8 @@ class Request:
     law_files: Sequence[Path]
     nbody_file: Path | None
     nbody_options: Mapping[str, Any]
+
+    __repr__ = brief
 
 
 def gather(experiment: Experiment, request: Request, store: Path | None = None) -> Discrepancy:
@@ -76,9 +80,9 @@ def _compute(name: str, experiment: Experiment, request: Request) -> Term:
 
 def _recipe(name: str, experiment: Experiment, request: Request) -> dict[str, Any]:
     """All that a term depends on, as it reads back from a file."""
-    roots = sorted({root_redshift(each.z) for each in experiment.data})
+    roots = experiment.plan.outputs(experiment.data)
     physics = experiment.physics
-    recipe = {
+    recipe: dict[str, Any] = {
         "bins": describe_bins(experiment.data),
         "params": dict(experiment.params),
         "forests": [asdict(experiment.forest_settings(z)) for z in roots],
@@ -87,6 +91,10 @@ def _recipe(name: str, experiment: Experiment, request: Request) -> dict[str, An
         "laws": [type(law).__name__ for law in vars(physics).values()],
         "law_files": [files.digest(path) for path in request.law_files],
     }
+    if experiment.plan != RedshiftPlan():
+        recipe["plan"] = [asdict(experiment.plan), [each.z_range for each in experiment.data]]
+    if experiment.measured != WMAP9:
+        recipe["measured"] = asdict(experiment.measured)
     if name == "cosmology":
         recipe["spreads"] = dict(request.spreads)
     if name == "nbody" and request.nbody_file is not None:

@@ -12,6 +12,7 @@ from emusam.observations import MassFunction
 from emusam.runtime import files
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
+from emusam.runtime.reprs import brief
 
 FORMAT_VERSION = 1
 
@@ -33,6 +34,8 @@ class Term:
     recipe: Mapping[str, Any] = field(default_factory=dict)
     shift: tuple[float, float] = (0.0, 0.0)
 
+    __repr__ = brief
+
     def __str__(self) -> str:
         error = np.sqrt(np.diag(self.covariance))
         text = (
@@ -48,6 +51,8 @@ class Discrepancy:
     """Several terms by name, which are taken to be independent."""
 
     terms: Mapping[str, Term]
+
+    __repr__ = brief
 
     @property
     def factor(self) -> Floats | float:

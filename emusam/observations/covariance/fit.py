@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from emusam.cosmology import Cosmology
+from emusam.cosmology import Cosmology, CosmologyLike
 from emusam.observations.covariance.occupation import OCCUPATION_PRIORS, Occupation
 from emusam.observations.covariance.result import SurveyCovariance
 from emusam.observations.covariance.survey import Survey
@@ -25,7 +25,7 @@ SETTLED = 2e-3  # the largest change of an element, in units of the two bins' er
 def survey_covariance(
     data: MassFunction,
     survey: Survey,
-    cosmology: Cosmology | None = None,
+    cosmology: CosmologyLike | None = None,
     folder: Path = Path(),
     refits: int = 48,
     seed: int = 0,
@@ -44,7 +44,7 @@ def survey_covariance(
         raise InputError(f"refits = {refits} must be at least 2, and seed = {seed} at least 0")
     if survey.poisson == "table" and not np.all(data.error > 0):
         raise InputError("poisson = 'table' needs a positive error in every bin; use 'volume'")
-    cosmology = cosmology or data.cosmology or Cosmology.from_params({})
+    cosmology = Cosmology.of(cosmology or data.cosmology or Cosmology.from_params({}))
     fit = _OccupationFit(SurveyModel.build(data, survey, cosmology, folder), survey)
     best, turns, settled = fit.in_turns()
     terms = fit.model.terms(best)

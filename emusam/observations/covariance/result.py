@@ -13,6 +13,7 @@ from emusam.observations.mass_function import EDGE_TOLERANCE, MassFunction
 from emusam.runtime import files
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
+from emusam.runtime.reprs import brief
 
 FORMAT_VERSION = 1
 _OWN_ARRAYS = ("model_phi", "occupation_draws", "error_draws")
@@ -44,10 +45,12 @@ class SurveyCovariance:
     settled: bool
     settings: dict[str, Any]
 
+    __repr__ = brief
+
     @property
     def measured(self) -> MassFunction:
         """The mass function, with this covariance."""
-        return replace(self.data, covariance=self.terms.total)
+        return replace(self.data, covariance=self.terms.total, asymmetry=None)
 
     @property
     def chi_squared(self) -> float:
@@ -86,7 +89,7 @@ class SurveyCovariance:
                 f"the covariance was computed for another table: {data.name or 'this one'} differs"
                 f" at log10 mass {data.log10_mass[same.argmin()]:.2f}; compute it again"
             )
-        return replace(data, covariance=own.covariance[np.ix_(nearest, nearest)])
+        return replace(data, covariance=own.covariance[np.ix_(nearest, nearest)], asymmetry=None)
 
     def __str__(self) -> str:
         state = "settled" if self.settled else "had not settled"

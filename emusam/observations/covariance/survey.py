@@ -9,6 +9,8 @@ import numpy as np
 from emusam.observations.covariance.occupation import OCCUPATION_PRIORS
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError, suggest
+from emusam.runtime.reprs import brief
+from emusam.runtime.units import make_plain
 
 _SQUARE_DEGREE = math.radians(1) ** 2
 
@@ -36,7 +38,10 @@ class SurveyField:
     depth: tuple[tuple[float, float], ...] = ()
     depth_polynomial: tuple[float, ...] = ()
 
+    __repr__ = brief
+
     def __post_init__(self) -> None:
+        make_plain(self, square_degrees="deg2", boxes="deg")
         if not 1e-4 <= self.square_degrees <= 41253:
             raise InputError(
                 f"square_degrees = {self.square_degrees} must lie between 1e-4 and 41253, the sky"
@@ -95,7 +100,10 @@ class Survey:
     halo_mass_range: tuple[float, float] = (1e8, 1e15)
     priors: dict[str, tuple[float, float]] = field(default_factory=dict)
 
+    __repr__ = brief
+
     def __post_init__(self) -> None:
+        make_plain(self, halo_mass_range="Msun")
         if not 0 <= self.z_range[0] < self.z_range[1] <= 20:
             raise InputError(f"z_range = {list(self.z_range)} must rise, between 0 and 20")
         if not self.fields:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emusam.observations.tables import cells, statements
+from emusam.observations.tables.limits import find_limits
 from emusam.observations.tables.roles import is_hinted
 from emusam.observations.tables.samples import Sample
 from emusam.observations.tables.units import error_scale
@@ -14,7 +14,6 @@ from emusam.runtime.arrays import Bools, Floats
 
 _DEX = re.compile(r"log|lg|_dex|[(\[]dex[)\]]|in dex|unit: dex,")
 _LOG_FLOOR = -30.0  # below this, a logarithm stands for an empty bin
-_TRUE = ("true", "t", "yes", "y", "<", ">")
 
 
 @dataclass(frozen=True)
@@ -33,6 +32,14 @@ class Densities:
         if self.below is None or self.above is None:
             return None
         return np.hypot((self.below + self.above) / 2, self.cosmic_variance)
+
+    @property
+    def asymmetry(self) -> Floats | None:
+        """The upper less the lower distance, over their sum, each with cosmic variance."""
+        if self.below is None or self.above is None:
+            return None
+        below, above = (np.hypot(each, self.cosmic_variance) for each in (self.below, self.above))
+        return (above - below) / (above + below)
 
 
 def find_densities(sample: Sample) -> Densities:
@@ -53,16 +60,20 @@ def find_densities(sample: Sample) -> Densities:
     if below is not None and above is not None:
         below = np.where(np.isfinite(below), below, phi)
         if not np.allclose(below, above, rtol=1e-6, atol=0, equal_nan=True):
-            reading.note("averaged the lower and upper errors, as linear distances from phi")
+            reading.note("kept the lower and upper errors; the covariance has their mean")
     return Densities(phi, below, above, _cosmic_variance(sample, phi), bool(base))
 
 
-def usable_rows(sample: Sample, found: Densities, log10_mass: Floats) -> Bools:
-    """The rows that are measurements. Each of the others is recorded, with the reason."""
+def usable_rows(sample: Sample, found: Densities, log10_mass: Floats) -> tuple[Bools, Floats]:
+    """The rows that are measurements, and the 84% upper limit of each that is one, or else NaN.
+
+    Each row that is no measurement is recorded, with the reason.
+    """
     reading, hints = sample.reading, sample.reading.hints
+    is_marked, limits = find_limits(sample, found.phi, found.above, log10_mass)
     reasons = {"it has no density": np.isnan(found.phi), "its density is zero": found.phi == 0}
     if hints.limits != "keep":
-        reasons["it is a limit"] = _is_limit(sample, log10_mass)
+        reasons["it is a limit"] = is_marked
     if found.below is not None and found.above is not None:
         if hints.limits == "drop":
             reasons["its error reaches zero"] = found.below >= found.phi
@@ -74,14 +85,16 @@ def usable_rows(sample: Sample, found: Densities, log10_mass: Floats) -> Bools:
     for index, row in enumerate(sample.rows):
         place = f"line {row.line} (log10 mass {log10_mass[index]:.2f})"
         if reason := next((why for why, rows in reasons.items() if rows[index]), None):
-            reading.note(f"dropped {place}: {reason}")
+            fate = ", kept in upper_limits" if limits[index] > 0 else ""
+            reading.note(f"dropped {place}: {reason}{fate}")
             keep[index] = False
         elif found.below is not None and found.below[index] >= found.phi[index]:
             reading.note(f'kept {place}, whose error reaches zero; limits="drop" drops it')
-    if not keep.any():
+    limits[keep] = np.nan
+    if not (keep | (limits > 0)).any():
         why = next(why for why, rows in reasons.items() if rows[0])
         raise reading.ask(f"no row is usable (the first because {why}); check the columns")
-    return keep
+    return keep, limits
 
 
 def _log_base(sample: Sample, values: Floats) -> float | None:
@@ -214,12 +227,3 @@ def _cosmic_variance(sample: Sample, phi: Floats) -> Floats:
             ' if it is in dex, give it the role "cosmic_variance" in columns'
         )
     return np.zeros_like(phi)
-
-
-def _is_limit(sample: Sample, log10_mass: Floats) -> Bools:
-    low, high = statements.measured_range(sample.reading.layout.text)
-    marked = np.array([cell.startswith(("<", ">")) for cell in sample.cells("phi")])
-    if "is_limit" in sample.roles:
-        flags = sample.cells("is_limit")
-        marked |= [flag.lower() in _TRUE or abs(cells.number(flag) or 0) > 0 for flag in flags]
-    return marked | (log10_mass < low) | (log10_mass > high)

@@ -9,6 +9,7 @@ from typing import Any, Self
 from emusam.observations.conventions import IMF_SHIFTS
 from emusam.observations.mass_function import QUANTITIES
 from emusam.runtime.errors import InputError, suggest
+from emusam.runtime.reprs import brief
 
 MASS_ROLES = ("mass", "mass_low", "mass_high")
 WIDTH_ROLES = ("width", "half_width")
@@ -32,6 +33,7 @@ _RANGES = {
     "omega_m": (0.05, 1),
     "scatter": (0, 1),
     "bin_width": (1e-3, 5),
+    "limit_confidence": (0.5, 0.9999),
 }
 
 
@@ -44,8 +46,11 @@ class TableHints:
         columns: Each column's role from the left, or a map from roles to column names or numbers
             (from 1). The roles are in `ROLES`.
         z: The redshift. It also picks among several in one file.
+        z_range: The limits of the redshift bin. Equal ones keep the set at a single redshift.
         sample: Picks among the samples that are left, by number (from 1) or by a word of a label.
-        quantity: The mass that is binned: "stellar", "ism" or "hi".
+        quantity: The mass that is binned: "stellar", "ism" or "hi"; or an `Observable` of your
+            own, as "file.py:ClassName".
+        survey: The name under which sets share systematic errors; by default, from `name`.
         h: The H0 / (100 km/s/Mpc) that the numbers assume; 1 for h^-2 Msun and h^3 Mpc^-3.
         omega_m: The matter density that the numbers assume.
         mass_unit: Such as "Msun/h^2" or "1e10 Msun".
@@ -56,6 +61,7 @@ class TableHints:
         negative_errors: "drop" such rows, or take "absolute" values. Otherwise they are refused.
         missing: Further numbers that stand for no value.
         limits: "keep" the rows marked as limits, or "drop" also those whose error reaches zero.
+        limit_confidence: The confidence of the upper limits; by default 0.84, which is one sigma.
         log10_mass_range: Keep the bins whose centres lie in this range, after all conversions.
         imf: The IMF that the masses assume.
         to_chabrier: Move stellar masses from that IMF to Chabrier's.
@@ -85,6 +91,11 @@ class TableHints:
     scatter: float | None = None
     covariance: str | None = None
     covariance_of: str | None = None
+    z_range: tuple[float, float] | None = None
+    survey: str | None = None
+    limit_confidence: float | None = None
+
+    __repr__ = brief
 
     def __post_init__(self) -> None:
         for key, value in self.given().items():
@@ -100,6 +111,11 @@ class TableHints:
                 raise InputError(f"unknown hint '{key}'; {advice}")
         return cls(**hints)
 
+    @property
+    def redshift(self) -> float | None:
+        """`z`, or else the middle of `z_range`."""
+        return sum(self.z_range) / 2 if self.z is None and self.z_range else self.z
+
     def given(self) -> dict[str, Any]:
         """The hints that are set."""
         values = {field.name: getattr(self, field.name) for field in fields(TableHints)}
@@ -107,7 +123,7 @@ class TableHints:
 
 
 def _checked(key: str, value: Any) -> Any:
-    if key in _CHOICES:
+    if key in _CHOICES and not (key == "quantity" and ":" in str(value)):
         return _choice(key, value, _CHOICES[key])
     if key in _RANGES:
         low, high = _RANGES[key]
@@ -116,7 +132,7 @@ def _checked(key: str, value: Any) -> Any:
         return float(value)
     if key == "columns":
         return _columns(value)
-    if key in ("missing", "log10_mass_range"):
+    if key in ("missing", "log10_mass_range", "z_range"):
         return _numbers(key, value)
     kinds: dict[str, Any] = {
         "sample": Integral | str,
@@ -150,4 +166,6 @@ def _numbers(key: str, value: Any) -> tuple[float, ...]:
         raise InputError(f"{key} = {value!r} must be a list of numbers")
     if key == "log10_mass_range" and not (len(items) == 2 and items[0] < items[1]):
         raise InputError(f"{key} = {items} must rise from one number to another")
+    if key == "z_range" and not (len(items) == 2 and 0 <= items[0] <= items[1] <= 30):
+        raise InputError(f"z_range = {items} must rise from one redshift to another, from 0 to 30")
     return tuple(map(float, items))

@@ -14,6 +14,8 @@ _UNKNOWN_Z = 2.0
 
 def doubt_about_units(data: MassFunction) -> str | None:
     """A warning, if the densities are far outside what surveys find at that redshift."""
+    if data.quantity not in _KNEES:
+        return None
     knee, density = _KNEES[data.quantity]
     z = _UNKNOWN_Z if math.isnan(data.z) else data.z
     mass = data.log10_mass

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from emusam.observations.conventions import stellar_mass_scatter
+from emusam.observations.conventions import stellar_mass_scatter, survey_name
 from emusam.observations.covariance import SurveyCovariance
 from emusam.observations.mass_function import MassFunction
 from emusam.observations.tables import subject
@@ -23,6 +23,8 @@ from emusam.observations.tables.units import Units, find_units
 from emusam.runtime.arrays import Bools, Floats
 
 logger = logging.getLogger(__name__)
+
+_OUT_OF_RANGE = "a density or an error is out of all range; check the columns and units"
 
 
 def read_mass_function(path: str | Path, **hints: Any) -> MassFunction:
@@ -54,27 +56,43 @@ def interpret(reading: Reading) -> MassFunction:
 
     bins, found = find_bins(sample, units), find_densities(sample)
     shift = units.mass_shift + (subject.find_imf_shift(reading) if quantity == "stellar" else 0)
-    usable = usable_rows(sample, found, bins.centre + units.log10_mass_unit)
-    keep = usable & _in_range(reading, bins.centre + shift, usable)
-    factor = (units.phi_factor * _to_per_dex(reading, units, bins))[keep]
-    covariance = _covariance(reading, found, keep, usable) * np.outer(factor, factor)
-    phi = found.phi[keep] * factor
-    if not (np.isfinite(covariance).all() and np.isfinite(phi).all() and (phi > 0).all()):
-        raise reading.ask("a density or an error is out of all range; check the columns and units")
+    usable, limits = usable_rows(sample, found, bins.centre + units.log10_mass_unit)
+    inside = _in_range(reading, bins.centre + shift, usable | (limits > 0))
+    factor = units.phi_factor * _to_per_dex(reading, units, bins)
+    name = hints.name or reading.path.stem
+    described: dict[str, Any] = {
+        "z": z,
+        "quantity": quantity,
+        "name": name,
+        "reference": reading.entry("references?"),
+        "scatter": _scatter(reading, quantity, z),
+        "cosmology": subject.find_cosmology(reading),
+        "z_range": subject.find_redshift_bin(sample, z),
+        "survey": survey_name(hints.survey or name),
+    }
 
-    order = np.argsort(bins.centre[keep])
-    data = MassFunction(
-        low=bins.low[keep][order] + shift,
-        high=bins.high[keep][order] + shift,
-        phi=phi[order],
-        covariance=covariance[np.ix_(order, order)],
-        z=z,
-        quantity=quantity,
-        name=hints.name or reading.path.stem,
-        reference=reading.entry("references?"),
-        scatter=_scatter(reading, quantity, z),
-        cosmology=subject.find_cosmology(reading),
-    )
+    def from_rows(rows: Bools, phi: Floats, covariance: Floats, asymmetry: Any) -> MassFunction:
+        order = np.argsort(bins.centre[rows])
+        covariance = (covariance * np.outer(factor[rows], factor[rows]))[np.ix_(order, order)]
+        low, high, phi = (
+            x[rows][order] for x in (bins.low + shift, bins.high + shift, phi * factor)
+        )
+        if not (np.isfinite(covariance).all() and np.isfinite(phi).all()):
+            raise reading.ask(_OUT_OF_RANGE)
+        asymmetry = None if asymmetry is None else asymmetry[rows][order]
+        return MassFunction(low, high, phi, covariance, asymmetry=asymmetry, **described)
+
+    keep, empty, data = usable & inside, (limits > 0) & inside, None
+    if empty.any():
+        ones = np.ones(len(limits))
+        data = from_rows(empty, 0 * ones, np.diag((limits[empty] / 2) ** 2), ones)
+    if data is not None and not keep.any():
+        return replace(data, notes=tuple(text for _, text in reading.record))
+    covariance = _covariance(reading, found, keep, usable)
+    measured = from_rows(keep, found.phi, covariance, None if hints.covariance else found.asymmetry)
+    if not (measured.phi > 0).all():
+        raise reading.ask(_OUT_OF_RANGE)
+    data = replace(measured, upper_limits=data)
     if hints.covariance and is_survey_file(path := expanded(hints.covariance)):
         data = SurveyCovariance.load(path).apply_to(data)
         reading.note(f"errors: the survey's covariance in {path.name}")

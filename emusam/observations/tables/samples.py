@@ -64,7 +64,7 @@ class Sample:
 def choose_sample(reading: Reading) -> Sample:
     """The file's only mass function, or the one that the hints `z` and `sample` pick."""
     samples = list(_samples(reading))
-    z, pick = reading.hints.z, reading.hints.sample
+    z, pick = reading.hints.redshift, reading.hints.sample
     chosen = samples
     is_tabulated = bool(samples[0].roles.keys() & {"z", "z_low"})
     if z is not None and (is_tabulated or len({each.redshift for each in samples}) > 1):

@@ -23,7 +23,7 @@ _BIN_WIDTH = re.compile(
     rf"|(?:bins of|per) {_N} *dex|{_N}[ -]*dex[ -](?:wide )?bins?"
 )
 _MASS = rf"(?:10\^{_N}|(\d(?:\.\d+)?e\+?\d\d?)|log[^=<>]{{0,16}}[=<>] *{_N})"
-_LIMITS = re.compile(rf"(below|above) {_MASS}[^.;]{{0,40}}? are (?:only )?(?:lower|upper) limit")
+_LIMITS = re.compile(rf"(below|above) {_MASS}[^.;]{{0,40}}? are (?:only )?(lower|upper) limit")
 _QUANTITIES = {
     "stellar": r"stellar[ _-]?mass|m[ _]?(?:star|stellar|\*)|(?<![a-z])g?smf|\bsm\b",
     "hi": r"(?<![a-z])(?:(?:log|log10)?m_?hi(?![a-z])|h ?i[ _-](?:mass|gas)|himf)",
@@ -100,10 +100,11 @@ def bin_widths(lines: Iterable[str]) -> set[float]:
     return {float("".join(groups)) for groups in found} - {0.0}
 
 
-def measured_range(lines: Iterable[str]) -> tuple[float, float]:
-    """The log10 masses beyond which the values are said to be only limits."""
+def measured_range(lines: Iterable[str], kind: str) -> tuple[float, float]:
+    """The log10 masses beyond which the values are said to be "upper" or "lower" limits."""
     ends = {"below": -math.inf, "above": math.inf}
     for line in lines:
-        for side, power, linear, log in _LIMITS.findall(simplified(line)):
-            ends[side] = math.log10(float(linear) or 1) if linear else float(power or log)
+        for side, power, linear, log, stated in _LIMITS.findall(simplified(line)):
+            if stated == kind:
+                ends[side] = math.log10(float(linear) or 1) if linear else float(power or log)
     return ends["below"], ends["above"]

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from emusam.cosmology import Cosmology
-from emusam.observations.conventions import CONCORDANCE, IMF_SHIFTS
+from emusam.observations.conventions import CONCORDANCE, IMF_SHIFTS, LOCAL_UNIVERSE
 from emusam.observations.tables import statements
 from emusam.observations.tables.reading import Reading
 from emusam.observations.tables.samples import Sample
@@ -30,7 +30,7 @@ def find_quantity(sample: Sample, questions: list[str]) -> str:
 
 def find_redshift(sample: Sample) -> float:
     """The redshift, or NaN if neither the file nor the hints give one."""
-    reading, stated, z = sample.reading, sample.redshift, sample.reading.hints.z
+    reading, stated, z = sample.reading, sample.redshift, sample.reading.hints.redshift
     if z is not None:
         if stated and not stated.low - 0.05 <= z <= stated.high + 0.05:
             reading.warn(f"the hint z={z:g} overrides the file's {stated}")
@@ -41,6 +41,20 @@ def find_redshift(sample: Sample) -> float:
     if stated.low < stated.high:
         reading.note(f"took z = {stated.typical:g} for the range {stated}")
     return stated.typical
+
+
+def find_redshift_bin(sample: Sample, z: float) -> tuple[float, float] | None:
+    """The range over whose volume the densities are a mean, unless they belong to `z` alone."""
+    reading, stated = sample.reading, sample.redshift
+    if (given := reading.hints.z_range) is not None:
+        if not given[0] <= z <= given[1]:
+            raise reading.error(f"z = {z:g} lies outside z_range = {list(given)}; correct one")
+        return given if given[0] < given[1] else None
+    if stated is None or stated.low == stated.high or not stated.low <= z <= stated.high:
+        return None
+    # A sample that is limited by flux thins out long before the end of its range.
+    is_centred = stated == statements.Redshift.between(stated.low, stated.high)
+    return (stated.low, stated.high) if is_centred and z >= LOCAL_UNIVERSE else None
 
 
 def find_imf_shift(reading: Reading) -> float:

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from emusam.observables.measurement import OBSERVABLES, Measurement
+from emusam.observables.measurement import Measurement
+from emusam.observables.quantities import find_observable
 from emusam.observations import MassFunction, dataset_names, load_dataset
 from emusam.observations.conventions import CONCORDANCE, stellar_mass_scatter
 from emusam.predictions.band import QUANTILES, Band
@@ -69,7 +70,7 @@ def plot_predictions(
         panel.set(xlim=(7.05, 12.45), ylim=(3 * band.rarest, 2))
         handles, labels = panel.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    style.label_grid(panels, _COLUMNS, OBSERVABLES["stellar"].label, style.DENSITY_LABEL)
+    style.label_grid(panels, _COLUMNS, find_observable("stellar").label, style.DENSITY_LABEL)
     frame.legend(
         list(entries.values()),
         list(entries),
@@ -90,8 +91,14 @@ def _draw(ax: "Axes", band: Band, data: Sequence[MassFunction]) -> None:
     ax.plot(mass, np.where(median > 0, median, np.nan), color=style.MODEL, label="median model")
     for each in data:
         marker, colour = _MARKERS.get(each.name.partition("_z")[0], ("o", style.DATA))
-        points, label = (each.log10_mass, each.phi, each.error), style.data_label(each)
-        ax.errorbar(*points, fmt=marker, ms=3.2, lw=0.8, color=colour, label=label)
+        style.draw_data(ax, each, colour, fmt=marker, ms=3.2, lw=0.8, label=style.data_label(each))
     highest = np.nanmax([1e-3, *wide_high, *(each.phi.max() for each in data)])
     ax.set(yscale="log", ylim=(band.rarest, 3 * highest))
-    ax.text(0.95, 0.94, f"$z = {band.z:g}$", transform=ax.transAxes, ha="right", va="top")
+    ax.text(
+        0.95,
+        0.94,
+        f"${band.measurement.redshift_label}$",
+        transform=ax.transAxes,
+        ha="right",
+        va="top",
+    )

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from emusam.observables.measurement import OBSERVABLES
+from emusam.observables.quantities import find_observable
 from emusam.results.plots import style
 from emusam.results.projections import STEPS, Projections, perturbed_models
 from emusam.results.run import Run
@@ -61,15 +61,13 @@ def plot_projections(
 def _draw(ax: "Axes", run: Run, index: int) -> str:
     """Draw one projection's models, and return the label of the horizontal axis."""
     data = run.analysis.data
-    observed, error = (
-        np.concatenate([getattr(d, name) for d in data]) for name in ("phi", "error")
-    )
-    across = data[0].log10_mass if len(data) == 1 else np.arange(1, len(observed) + 1)
+    likelihood, error = run.analysis.likelihood, np.concatenate([each.error for each in data])
+    across = data[0].log10_mass if len(data) == 1 else np.arange(1, len(error) + 1)
     for step, model, colour in zip(STEPS, perturbed_models(run, index), _COLOURS, strict=True):
         label = rf"${step:+d}\sqrt{{V}}$" if step else "best draw"
         ax.plot(
             across,
-            (model - observed) / error,
+            likelihood.differences(model) / error,
             color=colour,
             lw=1,
             label=label,
@@ -83,4 +81,4 @@ def _draw(ax: "Axes", run: Run, index: int) -> str:
     ax.set(ylim=(-_LIMIT, _LIMIT), yticks=(-5, 0, 5))
     ax.locator_params(axis="x", nbins=4, steps=[1, 2, 5, 10])
     ax.margins(x=0.08)
-    return OBSERVABLES[data[0].quantity].label if len(data) == 1 else "bin of the data vector"
+    return find_observable(data[0].quantity).label if len(data) == 1 else "bin of the data vector"

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -39,6 +39,8 @@ SYMBOLS = {
     "v_reion": r"V_\mathrm{reion}",
     "mu": r"\mu",
     "kappa": r"\kappa",
+    "mu_z": r"\mu_z",
+    "mass_scatter": r"\sigma_\ast",
     **{f"c{i}": f"C_{i}" for i in range(1, 7)},
     **{f"h{i}": f"H_{i}" for i in (1, 2)},
 }
@@ -82,6 +84,17 @@ def data_label(data: MassFunction) -> str:
     """The authors and year of a bundled set, or else the user's own name for it."""
     cited = re.match(r"(.+?),? (\d{4})", data.reference) if data.name in dataset_names() else None
     return " ".join(cited.groups()) if cited else literal(data.name or "data")
+
+
+def draw_data(ax: "Axes", data: MassFunction, colour: str, **options: Any) -> None:
+    """Draw the points with both ends of their error bars, and upper limits as arrows."""
+    data = data.with_limits()
+    seen, mass = data.phi > 0, data.log10_mass
+    bars = data.error_low[seen], data.error_high[seen]
+    ax.errorbar(mass[seen], data.phi[seen], bars, color=colour, **options)
+    if not seen.all():
+        limit = data.error_high[~seen]
+        ax.errorbar(mass[~seen], limit, limit / 2, uplims=True, fmt="_", lw=0.8, color=colour)
 
 
 def parameter_label(name: str, prior: Prior | None = None) -> str:

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
-from emusam.runtime.errors import InputError
+from emusam.runtime.reprs import brief
 from emusam.sam.laws.cooling import CutOffCooling
-from emusam.sam.laws.law import Halo, Params, RateLaw, check_values
+from emusam.sam.laws.law import Halo, Params, RateLaw
 from emusam.sam.laws.star_formation import PowerLawStarFormation
 from emusam.sam.laws.wind import PowerLawWind
 
@@ -27,15 +27,11 @@ class Physics:
     star_formation: RateLaw = field(default_factory=PowerLawStarFormation)
     wind: RateLaw = field(default_factory=PowerLawWind)
 
+    __repr__ = brief
+
     @property
     def parameters(self) -> tuple[str, ...]:
         """The names of all parameters that the model needs, merging and reionization included."""
         laws = (self.cooling, self.star_formation, self.wind)
         names = [name for law in laws for name in law.parameters]
         return tuple(dict.fromkeys([*names, "f_df", "v_reion"]))
-
-    def check(self, params: Params) -> None:
-        """Refuse parameters that are missing, and values that have no meaning."""
-        check_values(params, self.parameters)
-        if params["f_df"] < 0:
-            raise InputError(f"f_df is {params['f_df']}; a merging time cannot be negative")

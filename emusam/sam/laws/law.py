@@ -1,15 +1,13 @@
 """What a rate law is."""
 
 import math
-import traceback
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import ClassVar
 
 from emusam.runtime.arrays import Floats
-from emusam.runtime.errors import InputError
+from emusam.runtime.reprs import brief
 
 Params = Mapping[str, float]
 
@@ -29,6 +27,8 @@ class Halo:
     z: Floats
     m_halo: Floats
     v_vir: Floats
+
+    __repr__ = brief
 
 
 class RateLaw(ABC):
@@ -54,19 +54,3 @@ class RateLaw(ABC):
         A limit given here is applied exactly. One built into `rate` is rounded off by the grid.
         """
         return math.inf
-
-
-def check_values(params: Params, required: Iterable[str]) -> None:
-    """Refuse values that are not finite, and `required` names that are missing."""
-    for name, value in params.items():
-        if not math.isfinite(value):
-            raise InputError(f"parameter {name} is {value}; give a finite number")
-    if missing := [name for name in required if name not in params]:
-        raise InputError(f"no value for {', '.join(missing)}; add each to the parameters")
-
-
-def describe_fault(error: BaseException, file: str) -> str:
-    """One line on an error in a law's `file`, with the place in it where it arose."""
-    lines = [f.lineno for f in traceback.extract_tb(error.__traceback__) if f.filename == file]
-    place = f" at line {lines[-1]} of {Path(file).name}" if lines else ""
-    return f"{type(error).__name__}{place}: {' '.join(str(error).split())}"

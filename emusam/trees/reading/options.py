@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any, Self
 
 from emusam.runtime.errors import InputError, suggest
+from emusam.runtime.reprs import brief
 
 # Springel et al. (2005), Boylan-Kolchin et al. (2009) and Klypin et al. (2011).
 _MILLENNIUM = {"h": 0.73, "omega_m": 0.25, "omega_b": 0.045, "sigma_8": 0.9, "n_s": 1.0}
@@ -53,6 +54,8 @@ class ReadOptions:
     omega_b: float | None = None
     sigma_8: float | None = None
     n_s: float | None = None
+
+    __repr__ = brief
 
     def __post_init__(self) -> None:
         for name, value in self.given().items():

@@ -8,6 +8,8 @@ from typing import Any, Self, get_args, get_origin, get_type_hints
 import numpy as np
 from numpy.typing import NDArray
 
+from emusam.runtime.reprs import brief
+
 Arrays = dict[str, NDArray[Any]]
 
 
@@ -17,6 +19,9 @@ class Record:
 
     A record that may be None is stored only if it is there.
     """
+
+    def __init_subclass__(cls) -> None:
+        cls.__repr__ = brief  # type: ignore[method-assign]
 
     def __post_init__(self) -> None:
         # Rounding in BLAS depends on memory order, and a stored copy must give identical results.

@@ -1,0 +1,27 @@
+"""Redshift bins: the mean over one, by comoving volume."""
+
+import math
+
+import numpy as np
+
+from emusam.cosmology import Cosmology
+from emusam.runtime.arrays import Floats
+
+# Four Gauss-Legendre points take the mean of a density that falls by 3 dex within 0.1%.
+_FEWEST_POINTS = 4
+_LN_A_PER_POINT = 0.25
+
+
+def volume_mean(z_range: tuple[float, float], cosmology: Cosmology) -> tuple[Floats, Floats]:
+    """Redshifts, and weights that sum to 1, which give a function's mean over a bin's volume."""
+    low, high = z_range
+    count = _FEWEST_POINTS + int(math.log((1 + high) / (1 + low)) / _LN_A_PER_POINT)
+    points, weights = np.polynomial.legendre.leggauss(count)
+    z = low + (high - low) * (points + 1) / 2
+    weights = weights * cosmology.volume_element(z)
+    return z, weights / weights.sum()
+
+
+def between_nodes(nodes: Floats, z: Floats) -> Floats:
+    """By (redshift, node), the weights that interpolate ln phi between rising nodes."""
+    return np.column_stack([np.interp(z, nodes, unit) for unit in np.eye(len(nodes))])

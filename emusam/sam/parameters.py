@@ -1,0 +1,33 @@
+"""The units of the parameters, and the checks on their values."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from emusam.runtime.errors import InputError
+from emusam.runtime.units import plain
+
+UNITS = {
+    **dict.fromkeys(("tau_cool", "tau_star", "tau_star_min", "tau_wind_min"), "Gyr"),
+    **dict.fromkeys(("dlog_m_cool", "mu", "mu_z", "mass_scatter"), "dex"),
+    "m_cool": "Msun",
+    "v_reion": "km / s",
+    "mu_pivot": "dex(Msun)",
+}
+"""A parameter that is not listed here, such as one of a user's law, must be a plain number."""
+
+
+def in_own_unit(name: str, value: Any) -> Any:
+    """One parameter's value, or values, with any astropy unit converted."""
+    return plain(value, name, *([UNITS[name]] if name in UNITS else []))
+
+
+def checked(params: Mapping[str, Any], required: Iterable[str] = ()) -> dict[str, float]:
+    """`params` as plain finite numbers, among which must be every `required` name."""
+    found = {n: v if type(v) is float else in_own_unit(n, v) for n, v in params.items()}
+    for name, value in found.items():
+        if not math.isfinite(value):
+            raise InputError(f"parameter {name} is {value}; give a finite number")
+    if missing := [name for name in required if name not in found]:
+        raise InputError(f"no value for {', '.join(missing)}; add each to the parameters")
+    return found
