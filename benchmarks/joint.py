@@ -88,7 +88,8 @@ def interpolation(joint: Analysis, trees: int) -> None:
     ):
         worst = np.argmax(np.abs(error) * chosen)
         print(
-            f"  {label:16} median {np.median(np.abs(error[chosen])):.3f}, worst {error[worst]:+.3f} "
+            f"  {label:16} median {np.median(np.abs(error[chosen])):.3f}, "
+            f"worst {error[worst]:+.3f} "
             f"at z = {z[worst]:g}, log10 M = {mass[worst]:.2f}, phi = {phi[worst]:.0e}"
         )
 

@@ -1,4 +1,4 @@
-"""Redshift bins: the mean over one, by comoving volume."""
+"""Redshift bins and nodes: the mean by comoving volume, and the interpolation in between."""
 
 import math
 
@@ -23,5 +23,9 @@ def volume_mean(z_range: tuple[float, float], cosmology: Cosmology) -> tuple[Flo
 
 
 def between_nodes(nodes: Floats, z: Floats) -> Floats:
-    """By (redshift, node), the weights that interpolate ln phi between rising nodes."""
-    return np.column_stack([np.interp(z, nodes, unit) for unit in np.eye(len(nodes))])
+    """By (redshift, node), the weights that interpolate ln phi between rising nodes.
+
+    They are linear in (1 + z)^2, as is the logarithm of the abundance of rare halos.
+    """
+    known = (1 + nodes) ** 2
+    return np.column_stack([np.interp((1 + z) ** 2, known, unit) for unit in np.eye(len(nodes))])

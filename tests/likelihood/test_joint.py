@@ -41,7 +41,8 @@ def test_sets_share_the_nodes_that_they_need_and_interpolate_the_logarithm(analy
     for z in (0.5, 1.0):
         galaxies = analysis.model(z).snapshot(z).evolve(params)
         ends.append(Measurement.like(replace(data, z=z, z_range=None)).phi(galaxies, params))
-    expected = ends[0] ** 0.75 * ends[1] ** 0.25
+    share = (1.625**2 - 1.5**2) / (2**2 - 1.5**2)
+    expected = ends[0] ** (1 - share) * ends[1] ** share
     assert analysis.likelihood.forward.phi(params)[: len(data)] == pytest.approx(expected, rel=1e-3)
     assert analysis.mass_functions(params)[0].phi == pytest.approx(expected, rel=1e-5)
 
@@ -88,14 +89,14 @@ def test_the_noise_that_sets_share_matches_that_of_many_forests(analysis_of):
 
 
 class KnownEvolution:
-    """A model whose galaxies thin out by a dex for each unit of redshift."""
+    """A model whose galaxies thin out by a dex for each step of 17 in (1 + z)^2."""
 
     def __init__(self, z):
         mass, self.z = np.geomspace(1e6, 1e13, 3000), z
         index, ones = np.arange(len(mass)), np.ones(len(mass))
         cosmology = load_dataset("weibel_2024_z7").cosmology
         self.found = emusam.sam.Galaxies(
-            index, ones > 0, *[mass] * 4, ones, ones * 10.0**-z, index, cosmology
+            index, ones > 0, *[mass] * 4, ones, ones * 10 ** -((1 + z) ** 2 / 17), index, cosmology
         )
 
     def snapshot(self, z):
@@ -116,7 +117,7 @@ def test_a_redshift_bin_is_the_mean_over_astropys_volume(nodes):
     )
     z = np.linspace(6.5, 8.5, 2001)
     volume = FlatLambdaCDM(70, 0.3).differential_comoving_volume(z).value
-    expected = np.trapezoid(10 ** (7.5 - z) * volume) / np.trapezoid(volume)
+    expected = np.trapezoid(10 ** ((8.5**2 - (1 + z) ** 2) / 17) * volume) / np.trapezoid(volume)
     assert expected > 2
     assert binned / centred == pytest.approx(expected, rel=1e-3)
 
