@@ -33,6 +33,11 @@ def against_galacticus() -> None:
         forest = Forest.read(GALACTICUS / f"trees_{name}.csv.gz")
         model, task = Model(forest, cosmology), f"evolve_{name}"
         against_original(f"Mass function, {name} trees", task, model.mass_function, DRAWS, 1000)
+        batches = [DRAWS[start : start + 32] for start in range(0, 192, 32)]
+        label = f"The same in batches, {name} trees"
+        against_original(label, task, model.mass_functions, batches, 2 * target, each=32)
+        bare = partial(model.mass_functions, noise=False)
+        against_original("  without its sampling noise", task, bare, batches, 2 * target, each=32)
         against_original(f"Evolving, {name} trees", task, model.snapshot(Z).evolve, DRAWS, target)
         resolution = np.maximum(fraction * forest.root_mass, 1e8)
         grow = partial(Forest.grow, forest.root_mass, resolution, 0.0, cosmology)

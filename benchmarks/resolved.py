@@ -17,7 +17,7 @@ from emusam import Analysis
 
 def worker_memory(path: Path, params: dict[str, float]) -> float:
     """The peak resident memory in GB of a process that receives the likelihood and calls it."""
-    pickle.loads(path.read_bytes()).evaluate(params)
+    pickle.loads(path.read_bytes()).evaluate_many([params] * 32)
     status = Path("/proc/self/status")
     if status.exists():  # On Linux, ru_maxrss would count the parent that started this process.
         return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1e6
@@ -41,7 +41,7 @@ def likelihood(analysis: Analysis, draws: list[dict[str, float]]) -> None:
         path = Path(folder) / "likelihood"
         path.write_bytes(pickle.dumps(analysis.likelihood))
         peak = pool.submit(worker_memory, path, analysis.reference).result()
-    print(f"A worker's peak memory: {peak:.2f} GB (target 1)")
+    print(f"A worker's peak memory: {peak:.2f} GB (target 0.7)")
 
 
 def scaling(analysis: Analysis, draws: list[dict[str, float]]) -> None:
@@ -51,11 +51,17 @@ def scaling(analysis: Analysis, draws: list[dict[str, float]]) -> None:
         tracemalloc.start()
         forest = replace(settings, trees=trees).grow(0.0, analysis.cosmology)
         snapshot = analysis.model(forest=forest).snapshot(0.07)
+        snapshot.evolve_together(draws[:16])
         memory = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
-        costs.append((min(seconds_per_call(snapshot.evolve, draws) for _ in range(3)), memory))
+        costs.append(
+            (
+                min(seconds_per_call(snapshot.evolve_together, [draws[:16]] * 4) for _ in range(5)),
+                memory,
+            )
+        )
     time, memory = np.divide(costs[1], costs[0])
-    print(f"Ten times the trees: {time:.1f} times the time, {memory:.1f} the memory (target 12)")
+    print(f"Ten times the trees: {time:.1f} times the time, {memory:.1f} the memory (target 10)")
 
 
 if __name__ == "__main__":

@@ -23,17 +23,22 @@ def seconds_per_call(function: Callable[[Any], object], arguments: Sequence[Any]
 
 
 def against_original(
-    label: str, task: str, function: Callable[[Any], object], arguments: Sequence[Any], target: int
+    label: str,
+    task: str,
+    function: Callable[[Any], object],
+    arguments: Sequence[Any],
+    target: int,
+    each: int = 1,
 ) -> None:
     """Print how many times faster `function` is than Galacticus v0.9.3 is at `task`.
 
-    The two are timed in turns, as a shared machine's speed drifts.
+    The two are timed in turns, as a shared machine's speed drifts. A call does `each` tasks.
     """
     yardstick = runpy.run_path(str(GALACTICUS / "yardstick.py"))
     ours, ratios = [], []
     for _ in range(ROUNDS):
         before = yardstick["workload_seconds"]()
-        ours.append(seconds_per_call(function, arguments))
+        ours.append(seconds_per_call(function, arguments) / each)
         workload = (before + yardstick["workload_seconds"]()) / 2
         ratios.append(yardstick["RATIOS"][task] * workload / ours[-1])
     print(

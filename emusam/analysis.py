@@ -1,6 +1,7 @@
 """The one place where a config becomes forests, a model, data and a likelihood."""
 
 import logging
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -25,9 +26,10 @@ from emusam.priors import ParameterSpace
 from emusam.runtime import files
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
+from emusam.runtime.lanes import LANES
 from emusam.sam import Params
 from emusam.sam.derived import DerivedRates
-from emusam.sam.parameters import checked
+from emusam.sam.parameters import checked, in_own_units
 from emusam.sampling import Evaluation, Problem
 from emusam.trees import Forest, ForestSettings
 from emusam.trees.nodes import FORMAT_VERSION
@@ -90,12 +92,31 @@ class Analysis:
 
     def complete(self, params: Params) -> dict[str, float]:
         """`params` with the config's fixed parameters added."""
+        return checked(self._named(params))
+
+    def _named(self, params: Params) -> dict[str, float]:
+        """Faults in names and units are the caller's, whatever the model makes of the values."""
         check_names(params, [*self.config.parameters, *self.config.systematics])
-        return checked({**self.config.fixed, **params}, self.config.parameters)
+        return in_own_units({**self.config.fixed, **params}, self.config.parameters)
 
     def log_likelihood(self, params: Params) -> float:
         """The exact log-likelihood."""
         return self.likelihood.evaluate(self.complete(params))[1]
+
+    def log_likelihoods(self, points: Iterable[Params]) -> Floats:
+        """The exact log-likelihood of each point, or -inf where the model fails.
+
+        Sixteen points run in one pass, in single precision, so this is several times faster than
+        `log_likelihood` for each. No result depends on the other points.
+        """
+        if isinstance(points, Mapping):
+            raise InputError(
+                "give a list of points, each a dict of parameters; or use log_likelihood"
+            )
+        complete = [self._named(params) for params in points]
+        runs = self.likelihood.evaluate_many(complete)
+        log_l = np.array([np.nan if isinstance(run, Exception) else run[1] for run in runs])
+        return np.where(np.isfinite(log_l), log_l, -np.inf)
 
     def mass_functions(self, params: Params) -> tuple[MassFunction, ...]:
         """The model as it is compared with each data set, with the forest's noise as covariance."""
@@ -308,10 +329,15 @@ class Analysis:
 
 @dataclass(frozen=True, eq=False)
 class _Simulator:
-    """What a worker needs for an exact run."""
+    """What a worker needs for exact runs: a `BatchSimulator`."""
 
     likelihood: Likelihood
     fixed: Params
+    batch_size: int = LANES
 
     def __call__(self, params: Params) -> Evaluation:
         return Evaluation(*self.likelihood.evaluate({**self.fixed, **params}))
+
+    def many(self, points: Sequence[Params]) -> list[Evaluation | Exception]:
+        runs = self.likelihood.evaluate_many([{**self.fixed, **params} for params in points])
+        return [run if isinstance(run, Exception) else Evaluation(*run) for run in runs]

@@ -66,7 +66,12 @@ def halo_systematic(m: ArrayLike, params: Mapping[str, float]) -> Floats:
     `h1` and `h2` are unit normals, 0 when left out (Benson 2014, section 3.3). At their centre
     the factor is the finders' mean offset, not 1. It is clipped at zero.
     """
+    return finder_factor(np.log10(solar_masses(m)), params)
+
+
+def finder_factor(log10_mass: Floats, params: Mapping[str, float]) -> Floats:
+    """`halo_systematic`, at masses in log10 Msun."""
     h1, h2 = (plain(params.get(name, 0.0), name) for name in HALO_PARAMETERS)
     alpha = -0.01979 + 0.09557 * h1
     beta = 0.00986 - 0.04963 * h1 + 0.02724 * h2
-    return np.maximum(1 + alpha + beta * (np.log10(solar_masses(m)) - 12), 0.0)
+    return np.maximum(1 + alpha + beta * (log10_mass - 12), 0.0)

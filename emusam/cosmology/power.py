@@ -64,7 +64,7 @@ def _ln_radius(cosmology: Cosmology, m: ArrayLike) -> Floats:
     return np.log(mass / unit) / 3
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _variance(cosmology: Cosmology) -> _Variance:
     integrate, to_values, to_slopes = _matrices()
     spectrum = np.exp((3 + cosmology.n_s) * _LN_K) * transfer_function(cosmology, _K) ** 2

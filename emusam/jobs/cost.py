@@ -10,13 +10,16 @@ import numpy as np
 from emusam.analysis import Analysis
 from emusam.emulator.design import sobol_points
 from emusam.likelihood import ForwardModel
+from emusam.runtime.batches import sparing_others
 from emusam.runtime.errors import InputError
+from emusam.runtime.lanes import LANES
 from emusam.runtime.memory import memory_limit, size_text
+from emusam.sam import Snapshot
 from emusam.trees import ForestSettings
 
 _PILOT_TREES = 48
 _PILOT_RESOLUTION = 1e-4  # of the root's mass
-_TIMED_CALLS = 8
+_TIMED_BATCHES = 3
 
 # Measured: a tree's nodes grow as this power of its root's mass over the resolution.
 _SLOPE = 0.9
@@ -71,8 +74,8 @@ class Size:
 
     @property
     def worker_memory(self) -> float:
-        """One worker's memory: it holds the steps twice while they arrive."""
-        return _WORKER_BYTES + 2 * self.steps
+        """One worker's memory: it holds the steps twice while they arrive, then a batch."""
+        return _WORKER_BYTES + 2.5 * self.steps
 
     def memory(self, processes: int) -> float:
         """The peak memory of the main process and this many local workers."""
@@ -143,13 +146,15 @@ def _pilot(wanted: ForestSettings) -> ForestSettings:
 def _seconds_per_call(analysis: Analysis) -> float:
     forward = ForwardModel.build(analysis.data, analysis.model, analysis.plan)
     noisy = analysis.config.likelihood.model_covariance == "each_point"
+    points = sobol_points(analysis.space, LANES, analysis.config.seed)
+    named = [analysis.complete(analysis.space.as_dict(point)) for point in points]
+    batch = forward.batch_predict if noisy else forward.batch_phi
     seconds = []
-    for point in sobol_points(analysis.space, _TIMED_CALLS, analysis.config.seed):
-        params = analysis.complete(analysis.space.as_dict(point))
+    for _ in range(_TIMED_BATCHES):
         started = time.perf_counter()
-        (forward.predict if noisy else forward.phi)(params)
+        sparing_others(lambda some: batch(some, Snapshot.evolve_together), named, LANES)
         seconds.append(time.perf_counter() - started)
-    return float(np.median(seconds))  # the median leaves out the first call's compilation
+    return min(seconds) / LANES  # The first may have compiled.
 
 
 def _array_bytes(holder: object) -> int:

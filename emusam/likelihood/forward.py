@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -13,9 +14,14 @@ from emusam.observables.curves import Curves
 from emusam.observables.noise import sampling_covariance
 from emusam.observations import MassFunction
 from emusam.runtime.arrays import Floats, Ints
+from emusam.runtime.batches import each_point, sparing_others, unsparing
+from emusam.runtime.lanes import LANES
 from emusam.sam import Galaxies, Params, Snapshot
 
 _EMPTY = 1e-10  # Per Mpc^3 per dex: far below any survey. An empty bin counts as this, in ln phi.
+
+Evolve = Callable[[Snapshot, Sequence[Params]], list[Galaxies]]
+"""`one_by_one`, or `Snapshot.evolve_together`."""
 
 
 class Prediction(NamedTuple):
@@ -38,36 +44,58 @@ class _SharedForest:
     places: Ints  # of their bins, among those of all measurements on all forests
     through_curves: bool  # which pays when many sets share the galaxies
 
-    def phi(self, points: Sequence[Params]) -> Floats:
+    def phi(self, points: Sequence[Params], evolve: Evolve) -> Floats:
         """By (point, bin), per Mpc^3 per dex."""
+        measure = _through_curves if self.through_curves else _directly
         parts = []
         for snapshot, measurements in self.outputs:
-            galaxies = [snapshot.evolve(params) for params in points]
-            measure = _through_curves if self.through_curves else _directly
-            parts += measure(measurements, galaxies, points)
+            parts += measure(measurements, evolve(snapshot, points), points)
         return np.hstack(parts)
 
-    def by_tree(self, params: Params) -> tuple[Floats, Galaxies]:
-        """Each tree's galaxies per dex in all of these bins, and the galaxies of one output."""
-        parts = []
-        for snapshot, measurements in self.outputs:
-            galaxies = snapshot.evolve(params)
-            parts += [measurement.by_tree(galaxies, params) for measurement in measurements]
-        return parts[0] if len(parts) == 1 else np.hstack(parts), galaxies
+    def with_noise(
+        self, points: Sequence[Params], evolve: Evolve, minus: "_SharedForest | None"
+    ) -> list[tuple[Floats, Floats | float, Floats]]:
+        """For each point: `phi`, that of `minus`, and the covariance of their difference."""
+        ours = [evolve(snapshot, points) for snapshot, _ in self.outputs]
+        theirs = [evolve(snapshot, points) for snapshot, _ in (minus.outputs if minus else ())]
+
+        def at(index: int) -> tuple[Floats, Floats | float, Floats]:
+            weight, order = ours[0][index].tree_weight, ours[0][index].tree_order
+            counts = self._by_tree([each[index] for each in ours], points[index])
+            if minus is None:
+                return weight @ counts, 0.0, sampling_covariance(counts, weight, order)
+            less = minus._by_tree([each[index] for each in theirs], points[index])
+            return weight @ counts, weight @ less, sampling_covariance(counts - less, weight, order)
+
+        return each_point(at, range(len(points)))
+
+    def _by_tree(self, galaxies: Sequence[Galaxies], params: Params) -> Floats:
+        """Each tree's galaxies per dex in all of these bins, given those of each output."""
+        pairs = zip(galaxies, self.outputs, strict=True)
+        parts = [m.by_tree(found, params) for found, (_, each) in pairs for m in each]
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+
+def one_by_one(snapshot: Snapshot, points: Sequence[Params]) -> list[Galaxies]:
+    """The `Evolve` of single calls, in double precision."""
+    return each_point(snapshot.evolve, points)
 
 
 def _directly(
     measurements: Sequence[Measurement], galaxies: Sequence[Galaxies], points: Sequence[Params]
 ) -> list[Floats]:
-    return [np.array(list(map(each.phi, galaxies, points))) for each in measurements]
+    return [np.array(each_point(each.phi, galaxies, points)) for each in measurements]
 
 
 def _through_curves(
     measurements: Sequence[Measurement], galaxies: Sequence[Galaxies], points: Sequence[Params]
 ) -> list[Floats]:
-    span = min(m.low[0] for m in measurements), max(m.high[-1] for m in measurements)
-    observables = {m.quantity: m.observable for m in measurements}
-    curves = {name: Curves.of(each, span, galaxies, points) for name, each in observables.items()}
+    curves = {}
+    for quantity in dict.fromkeys(each.quantity for each in measurements):
+        own = [each for each in measurements if each.quantity == quantity]
+        span = min(each.low[0] for each in own), max(each.high[-1] for each in own)
+        scatter = min(each.scatter for each in own)
+        curves[quantity] = Curves.of(own[0].observable, span, scatter, galaxies, points)
     return [each.of_curves(curves[each.quantity], points) for each in measurements]
 
 
@@ -88,7 +116,7 @@ class _Blend:
         return cls(for_each_bin([each.interpolation for each in stencils]), for_each_bin(weights))
 
     def __call__(self, phi: Floats) -> Floats:
-        return np.maximum(self.mean @ self._at_epochs(phi.T) - _EMPTY, 0).T
+        return np.maximum(self.mean @ self._at_epochs(phi) - _EMPTY, 0)
 
     def noise(self, phi: Floats, covariance: Floats) -> Floats:
         slopes = (self.mean * self._at_epochs(phi)) @ (self.interpolation * (1 / (phi + _EMPTY)))
@@ -136,32 +164,50 @@ class ForwardModel:
 
     def phi(self, params: Params) -> Floats:
         """The mass functions, per Mpc^3 per dex."""
-        phi = np.empty((1, self._measured))
-        for forest in self.forests:
-            phi[:, forest.places] = forest.phi([params])
-        return self._blended(phi)[0]
+        return unsparing(partial(self.batch_phi, evolve=one_by_one), [params])[0]
+
+    def phis(self, points: Sequence[Params]) -> Floats:
+        """`phi` by (point, bin), several times faster for each. A point that fails has NaN."""
+        found = sparing_others(
+            partial(self.batch_phi, evolve=Snapshot.evolve_together), points, LANES
+        )
+        failed = np.full(len(self), np.nan)
+        return np.array([failed if isinstance(each, Exception) else each for each in found])
 
     def predict(self, params: Params, minus: Self | None = None) -> Prediction:
         """The mass functions with their sampling noise, which takes a little longer.
 
         With `minus`, a model on the same roots, this is the difference of the two and its noise.
         """
-        phi, other = np.zeros((2, self._measured))
-        covariance: Floats = np.zeros((self._measured, self._measured))
-        for index, forest in enumerate(self.forests):
-            counts, galaxies = forest.by_tree(params)
-            phi[forest.places] = galaxies.tree_weight @ counts
-            if minus is not None:
-                less = minus.forests[index].by_tree(params)[0]
-                other[forest.places], counts = galaxies.tree_weight @ less, counts - less
-            covariance[np.ix_(forest.places, forest.places)] = sampling_covariance(
-                counts, galaxies.tree_weight, galaxies.tree_order
-            )
-        if self.blend is not None:
-            covariance = self.blend.noise(np.maximum(phi, other), covariance)
-        return Prediction(
-            self._blended(phi) - self._blended(other) * (minus is not None), covariance
-        )
+        return unsparing(partial(self.batch_predict, evolve=one_by_one, minus=minus), [params])[0]
+
+    def batch_phi(self, points: Sequence[Params], evolve: Evolve) -> list[Floats]:
+        """`phi` for one batch of `runtime.batches`."""
+        phi = np.empty((len(points), self._measured))
+        for forest in self.forests:
+            phi[:, forest.places] = forest.phi(points, evolve)
+        return [self._blended(each) for each in phi]
+
+    def batch_predict(
+        self, points: Sequence[Params], evolve: Evolve, minus: Self | None = None
+    ) -> list[Prediction]:
+        """`predict` for one batch of `runtime.batches`."""
+        others = [None] * len(self.forests) if minus is None else minus.forests
+        pairs = zip(self.forests, others, strict=True)
+        predictions = []
+        for parts in zip(
+            *(own.with_noise(points, evolve, less) for own, less in pairs), strict=True
+        ):
+            phi, other = np.zeros((2, self._measured))
+            covariance: Floats = np.zeros((self._measured, self._measured))
+            for forest, part in zip(self.forests, parts, strict=True):
+                at = forest.places
+                phi[at], other[at], covariance[np.ix_(at, at)] = part
+            if self.blend is not None:
+                covariance = self.blend.noise(np.maximum(phi, other), covariance)
+            less = 0.0 if minus is None else self._blended(other)
+            predictions.append(Prediction(self._blended(phi) - less, covariance))
+        return predictions
 
     @property
     def _measured(self) -> int:

@@ -1,16 +1,19 @@
 """The likelihood: a Gaussian in the densities (Benson 2014, section 3.6), or in their deviance."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from emusam.deviance import Deviance
-from emusam.likelihood.forward import ForwardModel, Prediction
+from emusam.likelihood.forward import Evolve, ForwardModel, Prediction, one_by_one
 from emusam.runtime.arrays import Floats
-from emusam.sam import Params
+from emusam.runtime.batches import each_point, sparing_others, unsparing
+from emusam.runtime.lanes import LANES
+from emusam.sam import Params, Snapshot
 
 _ROOT_TWO_PI = math.sqrt(2 * math.pi)
 
@@ -75,31 +78,50 @@ class Likelihood:
 
     def predict(self, params: Params) -> Prediction:
         """The corrected model, and the forests' sampling noise."""
-        phi, noise = self.forward.predict(params)
-        return Prediction(self.factor * phi, noise * np.outer(self.factor, self.factor))
+        return self._corrected(self.forward.predict(params))
 
     def compare(self, params: Params) -> Prediction:
         """The corrected model, and the whole covariance of its difference from the data."""
-        if self.noise_at_each_point:
-            phi, noise = self.predict(params)
-            covariance: Floats = self.covariance + self.carried(noise, phi)
-        else:
-            phi, covariance = self.factor * self.forward.phi(params), self.covariance
-        return Prediction(phi, self._kept(covariance))
+        return unsparing(partial(self._compare, evolve=one_by_one), [params])[0]
 
     def evaluate(self, params: Params) -> tuple[Floats, float]:
         """The corrected model, per Mpc^3 per dex, and its log-likelihood."""
-        phi, errors = self._with_errors(params)
-        return phi, errors.log_density(self.differences(phi))
+        return self._evaluated(self.compare(params))
+
+    def evaluate_many(self, points: Sequence[Params]) -> list[tuple[Floats, float] | Exception]:
+        """`evaluate` at each point, several times faster; or the error at which it failed."""
+
+        def batch(some: Sequence[Params]) -> list[tuple[Floats, float]]:
+            return each_point(self._evaluated, self._compare(some, Snapshot.evolve_together))
+
+        return sparing_others(batch, points, LANES)
 
     def chi_squared(self, params: Params) -> float:
         """The squared distance between model and data, in the whole covariance."""
-        phi, errors = self._with_errors(params)
-        return errors.chi_squared(self.differences(phi))
-
-    def _with_errors(self, params: Params) -> tuple[Floats, Gaussian]:
         phi, covariance = self.compare(params)
-        return phi, Gaussian(covariance) if self.noise_at_each_point else self._fixed_errors
+        return Gaussian(covariance).chi_squared(self.differences(phi))
+
+    def _corrected(self, model: Prediction) -> Prediction:
+        return Prediction(
+            self.factor * model.phi, model.covariance * np.outer(self.factor, self.factor)
+        )
+
+    def _compare(self, points: Sequence[Params], evolve: Evolve) -> list[Prediction]:
+        if not self.noise_at_each_point:
+            covariance = self._kept(self.covariance)
+            return [
+                Prediction(self.factor * phi, covariance)
+                for phi in self.forward.batch_phi(points, evolve)
+            ]
+        models = map(self._corrected, self.forward.batch_predict(points, evolve))
+        return [
+            Prediction(phi, self._kept(self.covariance + self.carried(noise, phi)))
+            for phi, noise in models
+        ]
+
+    def _evaluated(self, model: Prediction) -> tuple[Floats, float]:
+        errors = Gaussian(model.covariance) if self.noise_at_each_point else self._fixed_errors
+        return model.phi, errors.log_density(self.differences(model.phi))
 
     @cached_property
     def _fixed_errors(self) -> Gaussian:

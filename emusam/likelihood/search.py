@@ -16,6 +16,8 @@ _STEPS = 30
 _PASSES = 8
 _DIFFERENCE = 0.02  # In the prior's unit normals: wide enough to step over the forest's noise.
 _FLAT_PULL = 0.3  # Keeps a parameter that the data ignore away from the ends of its flat prior.
+_DAMPINGS = 2.5 ** np.arange(-6, 10)  # Times the last that was best.
+_FAILED = 1e4
 _SOFTENING = 10.0  # Residuals beyond this many sigma count logarithmically.
 
 
@@ -56,31 +58,34 @@ def find_best_fit(
     def params_at(point: Floats) -> dict[str, float]:
         return {**fixed, **space.as_dict(space.from_normal(point))}
 
-    def residuals(point: Floats, errors: Gaussian) -> Floats:
+    def residuals(points: Floats, errors: Gaussian) -> Floats:
+        """By (point, residual). Those of a point that fails are larger than any others."""
         nonlocal calls
-        calls += 1
+        calls += len(points)
         scale = _SOFTENING * errors.sigma
-        phi = likelihood.factor * likelihood.forward.phi(params_at(point))
+        phi = likelihood.factor * likelihood.forward.phis([params_at(each) for each in points])
         softened = scale * np.arcsinh(likelihood.differences(phi) / scale)
-        return np.concatenate([errors.whiten(softened), pull * point])
+        white = np.nan_to_num([errors.whiten(each) for each in softened], nan=_FAILED)
+        return np.hstack([white, pull * points])
 
     def cost(point: Floats) -> float:
         return float(np.square(pull * point).sum()) - 2 * likelihood.evaluate(params_at(point))[1]
 
     def descend(point: Floats, errors: Gaussian) -> tuple[float, Floats]:
-        here, damping = residuals(point, errors), 10.0
+        (here,), damping = residuals(point[None], errors), 10.0
         for _ in range(_STEPS):
             nudged = point + _DIFFERENCE * np.eye(len(point))
-            slopes = np.array([residuals(each, errors) - here for each in nudged]) / _DIFFERENCE
-            before = here @ here
-            while damping < 1e6 and here @ here >= before:
-                curvature = slopes @ slopes.T + damping * np.eye(len(point))
-                trial = point - np.linalg.solve(curvature, slopes @ here)
-                there = residuals(trial, errors)
-                if there @ there < before:
-                    point, here = trial, there
-                damping *= 0.2 if here is there else 4.0
-            if before - here @ here < 0.01:
+            slopes = (residuals(nudged, errors) - here) / _DIFFERENCE
+            # One batch tries many dampings for the price of one.
+            dampings = np.clip(damping * _DAMPINGS, 1e-6, 1e9)
+            curvatures = slopes @ slopes.T + dampings[:, None, None] * np.eye(len(point))
+            trials = point - np.linalg.solve(curvatures, (slopes @ here)[:, None])[..., 0]
+            found = residuals(trials, errors)
+            best = np.argmin(np.square(found).sum(axis=1))
+            gain = here @ here - found[best] @ found[best]
+            if gain > 0:
+                point, here, damping = trials[best], found[best], dampings[best]
+            if gain < 0.01:
                 break
         return float(here @ here), point
 
@@ -88,7 +93,7 @@ def find_best_fit(
         # Until a model fits, the forest's noise is unknown, and a tenth of the data stands in.
         rough = Gaussian(likelihood.covariance + np.diag((0.1 * likelihood.observed) ** 2))
         scouts = np.random.default_rng(seed).standard_normal((_SCOUTS, len(space)))
-        order = np.argsort([np.square(residuals(each, rough)).sum() for each in scouts])
+        order = np.argsort(np.square(residuals(scouts, rough)).sum(axis=1))
         ends = [descend(each, rough) for each in scouts[order[:_DESCENTS]]]
         point = min(ends, key=lambda end: end[0])[1]
     else:

@@ -1,19 +1,19 @@
 """The distribution of an observable on a fine grid, from which any survey's bins come cheaply."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 
 from emusam.cosmology import Cosmology
 from emusam.observables.observable import Observable, true_values
-from emusam.runtime.arrays import Floats
+from emusam.runtime.arrays import Floats, Ints
+from emusam.runtime.batches import each_point
 from emusam.sam import Galaxies, Params
 
-STEP = 0.01
-"""The grid's spacing in dex. It blurs by 0.004 dex, which no survey's scatter would notice."""
-
+_FINEST, _COARSEST = 0.01, 0.05  # dex
+_POINTS_PER_SIGMA = 6  # Then the grid moves even a lone galaxy's share of a bin by under 1%.
 _MARGIN = 3.0  # dex beyond the bins, from which offsets and scatter can still bring galaxies.
 _REACH = 6.0  # Standard deviations.
 
@@ -27,32 +27,55 @@ class Curves:
         number: Galaxies per Mpc^3 at each point of the grid, by (model, point). It has
             `mass_scatter`, which all surveys share, if the observable has systematics.
         cosmologies: Those of the models.
+        seen: The grid's points as each survey sees them, kept for its other sets.
     """
 
     grid: Floats
     number: Floats
     cosmologies: Sequence[Cosmology]
+    seen: dict[Hashable, tuple[Floats, Floats, Ints]] = field(default_factory=dict)
+
+    @property
+    def step(self) -> float:
+        """The grid's spacing in dex."""
+        return round(float(self.grid[1] - self.grid[0]), 9)
 
     @classmethod
     def of(
         cls,
         observable: Observable,
         span: tuple[float, float],
+        scatter: float,
         galaxies: Sequence[Galaxies],
         points: Sequence[Params],
     ) -> Self:
-        """The curves that serve bins within `span`, in log10 of the value."""
-        from emusam.observables.counting import deposit  # Loads Numba.
+        """The curves that serve bins within `span`, in log10, with at least `scatter` dex.
 
-        grid = STEP * np.arange((span[0] - _MARGIN) // STEP, (span[1] + _MARGIN) // STEP)
-        number = np.zeros((len(points), len(grid)))
-        for row, found, params in zip(number, galaxies, points, strict=True):
-            with np.errstate(all="ignore"):  # A galaxy with no value falls off the grid.
-                place = (np.log10(true_values(observable, found, params)) - grid[0]) * (1 / STEP)
-            deposit(place, found.count, found.tree, found.tree_weight, row)
-            if observable.has_systematics and params.get("mass_scatter"):
-                row[:] = _blurred(row, abs(params["mass_scatter"]) / STEP)
+        Call it through `runtime.batches`, which deals with a point that fails.
+        """
+        step = min(max(scatter / _POINTS_PER_SIGMA, _FINEST), _COARSEST)
+        grid = step * np.arange((span[0] - _MARGIN) // step, (span[1] + _MARGIN) // step)
+
+        def curve(found: Galaxies, params: Params) -> Floats:
+            number, sums = np.zeros(len(grid)), deposited(observable, found, params, grid)
+            number[:-1] = sums[:, 0]
+            number[1:] += sums[:, 1]
+            added = observable.has_systematics and params.get("mass_scatter")
+            return _blurred(number, abs(added) / step) if added else number
+
+        number = np.array(each_point(curve, galaxies, points))
         return cls(grid, number, [found.cosmology for found in galaxies])
+
+
+def deposited(observable: Observable, galaxies: Galaxies, params: Params, grid: Floats) -> Floats:
+    """Galaxies per Mpc^3 in each interval of an even grid in log10, split between its ends."""
+    from emusam.observables.counting import deposit  # Loads Numba.
+
+    # A value of 0 or less lies below every grid.
+    ln_value = np.log(np.maximum(true_values(observable, galaxies, params), 1e-37))
+    per_dex = (len(grid) - 1) / (grid[-1] - grid[0])
+    weights = galaxies.count, galaxies.tree, galaxies.tree_weight
+    return deposit(ln_value, per_dex / np.log(10), -grid[0] * per_dex, *weights, len(grid))
 
 
 def _blurred(number: Floats, sigma: float) -> Floats:

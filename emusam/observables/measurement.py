@@ -30,6 +30,7 @@ Redshift = float | tuple[float, float]
 _CHOICES = {"population": ("all", "centrals", "satellites"), "masses": ("observed", "true")}
 _REACH = 6.0  # Standard deviations beyond which a galaxy does not touch a bin.
 _SHARP = 2e-3  # dex. A smaller scatter counts as none.
+_KEPT_TABLES = 16  # With a free mass_scatter, each call needs another.
 _Table = tuple[Floats, Floats, Ints, Ints]
 
 
@@ -150,21 +151,49 @@ class Measurement:
 
     def phi(self, galaxies: Galaxies, params: Params) -> Floats:
         """The mass function of galaxies at redshift `z`, per Mpc^3 per dex."""
-        weight = galaxies.count * galaxies.tree_weight[galaxies.tree]
-        return self._count(galaxies, params, weight, np.zeros_like(galaxies.tree), 1)[0]
+        from emusam.observables import counting  # Loads Numba.
+
+        params = checked(params)
+        a, b, per_volume = self._distortion(galaxies.cosmology, params)
+        table = self._table(float(self.whole_scatter(params, b)))
+        if table is None or self.population != "all" or b == 0:
+            return galaxies.tree_weight @ self.by_tree(galaxies, params)
+        grid = (table[0] - a) / b
+        sums = curves.deposited(self.observable, galaxies, params, grid)
+        return per_volume * counting.spread_intervals(sums, table)
 
     def by_tree(self, galaxies: Galaxies, params: Params) -> Floats:
         """Each tree's galaxies per dex, by (tree, bin). The trees' weights turn it into `phi`."""
-        trees = len(galaxies.tree_weight)
-        return self._count(galaxies, params, galaxies.count, galaxies.tree, trees)
+        params = checked(params)
+        value = true_values(self.observable, galaxies, params)
+        chosen = (galaxies.count > 0) & (value > 0)
+        if self.population != "all":
+            chosen &= galaxies.is_central == (self.population == "centrals")
+        index = np.flatnonzero(chosen)
+        a, b, per_volume = self._distortion(galaxies.cosmology, params)
+        log10_value = np.log10(value[index], dtype=float)
+        seen = (
+            a + b * log10_value,
+            galaxies.count[index] * np.float64(per_volume),
+            galaxies.tree[index],
+        )
+        return self._bin(*seen, len(galaxies.tree_weight), float(self.whole_scatter(params, b)))
 
     def of_curves(self, found: curves.Curves, points: Sequence[Params]) -> Floats:
         """`phi` by (model, bin), from the curves of all galaxies."""
-        pairs = zip(found.cosmologies, points, strict=True)
-        a, b, per_volume = np.array([self._distortion(*pair) for pair in pairs]).T[..., None]
-        model = np.repeat(np.arange(len(points)), len(found.grid))
-        seen = (a + b * found.grid).ravel(), found.number.ravel(), model
-        return per_volume * self._bin(*seen, len(points), max(self.scatter, curves.STEP))
+        key = self.cosmology, self.survey, self.z
+        if key not in found.seen:
+            pairs = zip(found.cosmologies, points, strict=True)
+            a, b, per_volume = np.array([self._distortion(*pair) for pair in pairs]).T[..., None]
+            model = np.repeat(np.arange(len(points)), len(found.grid))
+            found.seen[key] = (
+                (a + b * found.grid).ravel(),
+                (per_volume * found.number).ravel(),
+                model,
+            )
+        # Sharing a galaxy between two points of the grid has scattered it a little already.
+        scatter = np.sqrt(max(self.scatter, found.step) ** 2 - found.step**2 / 6)
+        return self._bin(*found.seen[key], len(points), float(scatter))
 
     def mass_function(self, galaxies: Galaxies, params: Params) -> MassFunction:
         """The mass function, with the forest's sampling noise as its covariance."""
@@ -222,19 +251,6 @@ class Measurement:
         a, b = offset_and_slope(self._systematics(params), self.z, self.survey)
         return a + b * shift, b, per_volume
 
-    def _count(
-        self, galaxies: Galaxies, params: Params, weight: Floats, group: Ints, groups: int
-    ) -> Floats:
-        params = checked(params)
-        value = true_values(self.observable, galaxies, params)
-        chosen = (weight > 0) & (value > 0)
-        if self.population != "all":
-            chosen &= galaxies.is_central == (self.population == "centrals")
-        index = np.flatnonzero(chosen)
-        a, b, per_volume = self._distortion(galaxies.cosmology, params)
-        seen = a + b * np.log10(value[index]), weight[index] * per_volume, group[index]
-        return self._bin(*seen, groups, float(self.whole_scatter(params, b)))
-
     def _bin(
         self, log10_mass: Floats, weight: Floats, group: Ints, groups: int, scatter: float
     ) -> Floats:
@@ -245,14 +261,13 @@ class Measurement:
             counting.sort(log10_mass, weight, group, self.low, self.high, binned)
         else:
             counting.spread(log10_mass, weight, group, table, binned)
-        binned /= self.high - self.low
         return binned
 
     def _table(self, scatter: float) -> _Table | None:
-        """A grid of log10 mass, each point's share in each bin, and the bins that it touches."""
+        """A grid of log10 mass, its points' shares per dex in each bin, and the bins they touch."""
         if scatter not in self._tables:
-            while len(self._tables) > 1:  # The survey's own scatter, and one with mass_scatter.
-                self._tables.popitem()
+            if len(self._tables) == _KEPT_TABLES:
+                del self._tables[next(iter(self._tables))]
             self._tables[scatter] = self._tabulate(scatter)
         return self._tables[scatter]
 
@@ -264,7 +279,7 @@ class Measurement:
         whole = np.hypot(self.observable.scatter(grid), scatter)
         share, touched = self.shares(grid, whole[:, None], _REACH)
         first = touched.argmax(axis=1)
-        return grid, share, first, first + touched.sum(axis=1)
+        return grid, share / (self.high - self.low), first, first + touched.sum(axis=1)
 
 
 Binning = Measurement

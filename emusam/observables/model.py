@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,6 +16,8 @@ from emusam.observables.quantities import Quantity
 from emusam.observables.systematics import check_names
 from emusam.observations import MassFunction
 from emusam.observations.conventions import DEFAULT_EDGES, LOCAL_UNIVERSE
+from emusam.runtime.batches import unsparing
+from emusam.runtime.lanes import LANES
 from emusam.runtime.units import plain
 from emusam.sam import Accuracy, Galaxies, Params, Physics, Snapshot
 from emusam.trees import Forest
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
 logger = logging.getLogger(__name__)
 
 _KEPT_SNAPSHOTS = 8  # Enough for the mean over a redshift bin.
-_measurement = lru_cache(maxsize=16)(Measurement.of)  # Its table of shares costs as much as a call.
+_kept = lru_cache(maxsize=16)(Measurement.of)  # Its table of shares costs as much as a call.
 
 
 class Model:
@@ -55,7 +57,7 @@ class Model:
         self._forest, self._cosmology = forest, cosmology
         self._physics, self._accuracy = physics or Physics(), accuracy or Accuracy()
         self._snapshots: dict[float, Snapshot] = {}
-        self._names = (*self._physics.parameters, *further_parameters)
+        self._names = (*self._physics.parameters, *self._physics.options, *further_parameters)
         self._root_z = forest.z
         self._warned: set[float] = set()
 
@@ -82,7 +84,9 @@ class Model:
         """Every galaxy at redshift `z`, with true masses: no scatter, `mu` or `kappa`.
 
         The columns are `tree_id`, `is_central`, `m_halo`, `m_star`, `m_ism` and `m_hot` in Msun,
-        and `weight` per Mpc^3. A satellite's `m_halo` is its mass at infall.
+        `weight` per Mpc^3, and `sfr`, the rate at which stars are locked up, in Msun/yr. A
+        satellite's `m_halo` is its mass at infall. A model with that physics adds `m_stripped`,
+        the stars lost to a halo in mergers, and `m_ejected`, the gas that is outside it.
         """
         from astropy.table import Table
 
@@ -91,15 +95,18 @@ class Model:
         found = self.snapshot(z).evolve(params)
         self._warn_if_lacking(z, DEFAULT_EDGES[0], found)
         labels = self._forest.tree_id
-        masses = {name: getattr(found, name) for name in ("m_halo", "m_star", "m_ism", "m_hot")}
+        names = ["m_halo", "m_star", "m_ism", "m_hot"]
+        names += [name for name in ("m_stripped", "m_ejected") if np.ndim(getattr(found, name))]
+        masses = {name: getattr(found, name) for name in names}
         table = Table(
             {
                 "tree_id": found.tree + 1 if labels is None else labels[found.tree],
                 "is_central": found.is_central,
                 **masses,
                 "weight": found.tree_weight[found.tree] * found.count,
+                "sfr": found.sfr,
             },
-            units={**dict.fromkeys(masses, "solMass"), "weight": "Mpc-3"},
+            units={**dict.fromkeys(masses, "solMass"), "weight": "Mpc-3", "sfr": "solMass / yr"},
             meta={"z": z},
         )
         return table[found.count > 0]
@@ -125,18 +132,61 @@ class Model:
                 HI masses always carry ALFALFA's scatter as well.
             population: "all", "centrals" or "satellites".
         """
+        m = self._measurement(z, edges, quantity, scatter, population, [params])
+        return self._measure(m, params, [self.snapshot(e.z).evolve(params) for e in m.epochs()[0]])
+
+    def mass_functions(
+        self,
+        points: Sequence[Params],
+        z: Redshift = 0.07,
+        edges: ArrayLike | None = None,
+        quantity: Quantity = "stellar",
+        *,
+        scatter: float | None = None,
+        population: str = "all",
+        noise: bool = True,
+    ) -> list[MassFunction]:
+        """`mass_function` at each of many points, several times faster, in single precision.
+
+        Without `noise` it is faster again, and each covariance is NaN.
+        """
+        m = self._measurement(z, edges, quantity, scatter, population, points)
+
+        def batch(some: Sequence[Params]) -> list[MassFunction]:
+            by_epoch = [self.snapshot(each.z).evolve_together(some) for each in m.epochs()[0]]
+            return list(
+                map(partial(self._measure, m, noise=noise), some, zip(*by_epoch, strict=True))
+            )
+
+        return unsparing(batch, points, LANES)
+
+    def _measurement(
+        self,
+        z: Redshift,
+        edges: ArrayLike | None,
+        quantity: Quantity,
+        scatter: float | None,
+        population: str,
+        points: Sequence[Params],
+    ) -> Measurement:
         m = Measurement.of(z, edges, quantity, scatter, population=population)
-        limits = (*m.low, m.high[-1])
-        m = _measurement(m.z_range or m.z, limits, quantity, m.scatter, "observed", population)
-        check_names(params, (*self._names, *m.observable.parameters))
+        check_names(
+            {name for params in points for name in params}, (*self._names, *m.observable.parameters)
+        )
+        limits = (*m.low.tolist(), m.high[-1])
+        return _kept(m.z_range or m.z, limits, quantity, m.scatter, "observed", population)
+
+    def _measure(
+        self, m: Measurement, params: Params, found: Sequence[Galaxies], noise: bool = True
+    ) -> MassFunction:
+        self._warn_if_lacking(m.z_range[1] if m.z_range else m.z, m.low[0], found[0])
         epochs, weights = m.epochs()
-        parts = []
-        for epoch in epochs:
-            found = self.snapshot(epoch.z).evolve(params)
-            parts.append(epoch.by_tree(found, params))
-        counts = parts[0] if len(parts) == 1 else np.tensordot(weights, parts, 1)
-        self._warn_if_lacking(m.z_range[1] if m.z_range else m.z, m.low[0], found)
-        return m.of_trees(counts, found)
+        count = Measurement.by_tree if noise else Measurement.phi
+        parts = [count(epoch, each, params) for epoch, each in zip(epochs, found, strict=True)]
+        mean = parts[0] if len(parts) == 1 else np.tensordot(weights, parts, 1)
+        if noise:
+            return m.of_trees(mean, found[0])
+        return m.result(mean, np.full((len(mean),) * 2, np.nan), "model", found[0].cosmology)
 
     def _warn_if_lacking(self, z: float, lightest: float, found: Galaxies) -> None:
         """Long before its roots, a forest holds only the halos that its resolution keeps."""

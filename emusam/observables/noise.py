@@ -36,12 +36,22 @@ def _sum_of_squares(counts: Floats, order: Ints, weight: Floats) -> Floats:
     bins = counts.shape[1]
     total, difference = np.zeros((bins, bins)), np.empty(bins)
     for pair in range(len(weight)):
-        one, other = order[pair], order[pair + 1]
+        one, other = counts[order[pair]], counts[order[pair + 1]]
+        differing = 0
         for i in range(bins):
-            difference[i] = counts[one, i] - counts[other, i]
-        for i in range(bins):
-            if difference[i] != 0:
-                scaled = weight[pair] * difference[i]
-                for j in range(bins):
-                    total[i, j] += scaled * difference[j]
-    return (total + total.T) / 2
+            difference[i] = one[i] - other[i]
+            differing += difference[i] != 0
+        if not differing:
+            continue
+        first, stop = 0, bins
+        while difference[np.uint64(first)] == 0:
+            first += 1
+        while difference[np.uint64(stop - 1)] == 0:
+            stop -= 1
+        for i in range(np.uint64(first), np.uint64(stop)):
+            scaled, row = weight[pair] * difference[i], total[i]
+            for j in range(i, np.uint64(stop)):
+                row[j] += scaled * difference[j]
+    for row_index in range(bins):
+        total[row_index + 1 :, row_index] = total[row_index, row_index + 1 :]
+    return total

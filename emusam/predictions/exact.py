@@ -18,7 +18,9 @@ from emusam.observables.observable import true_values
 from emusam.predictions import profile
 from emusam.predictions.component import LN10, Estimate, is_complete, over_redshift
 from emusam.runtime.arrays import Floats
+from emusam.runtime.batches import unsparing
 from emusam.runtime.errors import InputError
+from emusam.runtime.lanes import LANES
 from emusam.runtime.progress import Progress
 from emusam.runtime.reprs import brief
 from emusam.runtime.workers import Workers
@@ -107,13 +109,16 @@ class ExactModel:
         self, points: Mapping[str, Floats], workers: int | Executor | None, measurement: Measurement
     ) -> Estimate:
         values = np.column_stack(list(points.values()))
-        tasks = [{**self.fixed, **dict(zip(points, row, strict=True))} for row in values.tolist()]
+        tasks: list[Params] = [
+            {**self.fixed, **dict(zip(points, row, strict=True))} for row in values.tolist()
+        ]
         context = self.epoch(measurement.z), measurement
         rows = []
+        batches = [tasks[start : start + LANES] for start in range(0, len(tasks), LANES)]
         with Workers(context, workers) as pool, Progress("Exact runs", len(tasks)) as progress:
-            for row in pool.each(_measure, tasks):
-                rows.append(row)
-                progress.advance()
+            for found in pool.each(_measure, batches):
+                rows += found
+                progress.advance(len(found))
         phi, noise, limit = map(np.array, zip(*rows, strict=True))
         fixed = {name: np.full(len(tasks), value) for name, value in self.fixed.items()}
         a, b, _ = measurement.distortion(fixed | dict(points), len(tasks), self.measured)
@@ -130,13 +135,17 @@ class ExactModel:
         return max(profile.FLOOR, float(np.log(10) * heaviest))
 
 
-def _measure(context: tuple[Epoch, Measurement], params: Params) -> tuple[Floats, Floats, float]:
-    """One model's phi, its noise, and its least resolved log10 mass."""
-    epoch, measurement = context
-    galaxies = epoch.snapshot.evolve(params)
-    measured = measurement.mass_function(galaxies, params)
-    limit = epoch.profile(galaxies, params, measurement.observable)[profile.LIMIT]
-    return measured.phi, measured.error, limit
+def _measure(
+    context: tuple[Epoch, Measurement], points: list[Params]
+) -> list[tuple[Floats, Floats, float]]:
+    """Each model's phi, its noise, and its least resolved log10 mass."""
+    (epoch, measurement), rows = context, []
+    evolved = unsparing(epoch.snapshot.evolve_together, points, LANES)
+    for galaxies, params in zip(evolved, points, strict=True):
+        measured = measurement.mass_function(galaxies, params)
+        limit = epoch.profile(galaxies, params, measurement.observable)[profile.LIMIT]
+        rows.append((measured.phi, measured.error, limit))
+    return rows
 
 
 @lru_cache(maxsize=4)

@@ -17,9 +17,12 @@ from emusam.predictions.exact import ExactModel
 from emusam.priors import ParameterSpace
 from emusam.runtime import files
 from emusam.runtime.arrays import Floats
-from emusam.runtime.errors import InputError, Stopped, StorageError
+from emusam.runtime.batches import each_point, sparing_others
+from emusam.runtime.errors import InputError, Stopped
+from emusam.runtime.lanes import LANES
 from emusam.runtime.progress import Progress
 from emusam.runtime.workers import Workers
+from emusam.sam import Galaxies, Params
 
 logger = logging.getLogger(__name__)
 
@@ -165,28 +168,32 @@ def _run_wave(model: ExactModel, task: tuple[tuple[str, ...], Wave]) -> dict[str
     names, wave = task
     epoch = model.epoch(*wave.forest)
     measurements = {q: Measurement.of(wave.z, quantity=q) for q in wave.quantities}
-    outcome: dict[str, Floats] = {}
-    failures = []
-    for row, point in enumerate(wave.points):
-        params = {**model.fixed, **dict(zip(names, point.tolist(), strict=True))}
-        try:
-            galaxies = epoch.snapshot.evolve(params)
-            if not np.isfinite(galaxies.m_star + galaxies.m_ism).all():
-                raise ArithmeticError("a galaxy's mass was not finite")
-        except (MemoryError, StorageError):
-            raise
-        except Exception as error:  # A user's law may fail in a corner of its prior.
-            failures.append(f"{type(error).__name__}: {error}")
-            continue
+
+    def measure(galaxies: Galaxies, params: Params) -> dict[str, Floats]:
+        if not np.isfinite(galaxies.m_star + galaxies.m_ism).all():
+            raise ArithmeticError("a galaxy's mass was not finite")
+        found = {}
         for quantity, measurement in measurements.items():
-            found = {"profile": epoch.profile(galaxies, params, measurement.observable)}
+            found[f"{quantity}/profile"] = epoch.profile(galaxies, params, measurement.observable)
             if not wave.is_training:
                 measured = measurement.mass_function(galaxies, params)
-                found |= {"phi": measured.phi, "noise": measured.error}
-            for name, values in found.items():
-                if (key := f"{quantity}/{name}") not in outcome:
-                    outcome[key] = np.full((len(wave.points), len(values)), np.nan)
-                outcome[key][row] = values
+                found |= {f"{quantity}/phi": measured.phi, f"{quantity}/noise": measured.error}
+        return found
+
+    def batch(some: Sequence[Params]) -> list[dict[str, Floats]]:
+        return each_point(measure, epoch.snapshot.evolve_together(some), some)
+
+    points = [{**model.fixed, **dict(zip(names, p, strict=True))} for p in wave.points.tolist()]
+    outcome: dict[str, Floats] = {}
+    failures = []
+    for row, found in enumerate(sparing_others(batch, points, LANES)):
+        if isinstance(found, Exception):  # A user's law may fail in a corner of its prior.
+            failures.append(f"{type(found).__name__}: {found}")
+            continue
+        for key, values in found.items():
+            if key not in outcome:
+                outcome[key] = np.full((len(points), len(values)), np.nan)
+            outcome[key][row] = values
     if not outcome:
         raise InputError(f"every run of the model at z = {wave.z:g} failed: {failures[0]}")
     if failures:

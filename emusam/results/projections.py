@@ -82,13 +82,8 @@ def perturbed_models(run: Run, index: int, steps: Sequence[float] = STEPS) -> Fl
     analysis, start = run.analysis, run.posterior.best_params
     found = Projections.of(analysis.space, run.posterior.draws)
     likelihood = analysis.likelihood
-    models = np.full((len(steps), len(likelihood.observed)), np.nan)
-    for row, params in enumerate([found.perturb(start, index, step) for step in steps]):
-        try:
-            models[row] = likelihood.factor * likelihood.forward.phi(analysis.complete(params))
-        except (InputError, ArithmeticError):
-            continue
-    return models
+    points = [analysis.complete(found.perturb(start, index, step)) for step in steps]
+    return likelihood.factor * likelihood.forward.phis(points)
 
 
 def _widths(space: ParameterSpace) -> Floats:

@@ -5,12 +5,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import ir
+from numba.core import cgutils
 from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # The compiler may not fuse or reorder arithmetic. Its choices would depend on what it had compiled
-# before, and a resumed run would part from an uninterrupted one. Use `fma` where speed needs it.
+# before, and a resumed run would part from an uninterrupted one. For speed, use `lanes.fma`.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "forceinline": True, "nogil": True}
 
 
@@ -39,16 +40,18 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(_nrt=False, fastmath={"nnan", "nsz"}, **_OPTIONS)(function))
 
 
-def _fused(_typing_context: Any, a: Any, b: Any, c: Any) -> tuple[Any, Any]:
-    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
-        number = values[0].type
-        shape = ir.FunctionType(number, [number] * 3)
-        fused = builder.module.declare_intrinsic("llvm.fmuladd", [number], shape)
-        return builder.call(fused, values)
+def _prefetch(_typing: Any, array: Any, index: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        data = context.make_array(array)(context, builder, values[0]).data
+        offset = context.cast(builder, values[1], signature.args[1], numba.intp)
+        byte, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        shape = ir.FunctionType(ir.VoidType(), [byte, word, word, word])
+        hint = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        address = builder.bitcast(builder.gep(data, [offset]), byte)
+        builder.call(hint, [address, word(0), word(3), word(1)])  # Read, keep near, data.
 
-    kind = numba.float32 if a == b == c == numba.float32 else numba.float64
-    return kind(kind, kind, kind), generate
+    return numba.void(array, index), lower
 
 
-fma: Callable[[Any, Any, Any], Any] = intrinsic(_fused)
-"""Within a kernel, a * b + c as one instruction."""
+prefetch: Callable[[Any, Any], None] = intrinsic(_prefetch)
+"""Within a kernel, start to fetch an array's element, counted flat. It need not exist."""

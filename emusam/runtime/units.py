@@ -32,5 +32,6 @@ def plain(value: Any, name: str, *units: str) -> Any:
 def make_plain(record: Any, **units: str) -> None:
     """Convert the fields of a frozen dataclass: each to its unit here, and the others to none."""
     for name, value in vars(record).items():
-        converted = plain(value, name, *([units[name]] if name in units else []))
-        object.__setattr__(record, name, converted)
+        if isinstance(value, list | tuple) or hasattr(value, "unit"):
+            converted = plain(value, name, *([units[name]] if name in units else []))
+            object.__setattr__(record, name, converted)

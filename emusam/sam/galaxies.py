@@ -1,9 +1,14 @@
 """What the model gives: weighted galaxies at one redshift."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from emusam.cosmology import Cosmology
 from emusam.runtime.arrays import Bools, Floats, Ints
+from emusam.runtime.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +26,9 @@ class Galaxies:
         tree_weight: For each tree, its number density per Mpc^3.
         tree_order: The trees' indices, in order of root mass.
         cosmology: The cosmology in which they grew.
+        m_stripped: The stars that its satellites lost to its halo as they merged, in Msun.
+        m_ejected: The gas that has left its halo, and has yet to return, in Msun.
+        star_formation: Gives the rate per unit ISM mass, in 1/Gyr, of the galaxies at indices.
     """
 
     tree: Ints
@@ -33,6 +41,18 @@ class Galaxies:
     tree_weight: Floats
     tree_order: Ints
     cosmology: Cosmology
+    m_stripped: Floats | float = 0.0
+    m_ejected: Floats | float = 0.0
+    star_formation: Callable[[Ints], Floats] | None = None
+
+    @cached_property
+    def sfr(self) -> Floats:
+        """The rate at which each one's ISM is locked into stars, in Msun/yr."""
+        if self.star_formation is None:
+            raise InputError("these galaxies were not grown by a model, so they have no sfr")
+        index, rate = np.flatnonzero((self.count > 0) & (self.m_ism > 0)), np.zeros(len(self.count))
+        rate[index] = self.m_ism[index] * self.star_formation(index) / 1e9
+        return rate
 
     def __repr__(self) -> str:
         return f"<Galaxies: {(self.count > 0).sum():,} in {len(self.tree_weight):,} trees>"

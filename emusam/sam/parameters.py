@@ -8,7 +8,7 @@ from emusam.runtime.errors import InputError
 from emusam.runtime.units import plain
 
 UNITS = {
-    **dict.fromkeys(("tau_cool", "tau_star", "tau_star_min", "tau_wind_min"), "Gyr"),
+    **dict.fromkeys(("tau_cool", "tau_star", "tau_star_min", "tau_wind_min", "tau_return"), "Gyr"),
     **dict.fromkeys(("dlog_m_cool", "mu", "mu_z", "mass_scatter"), "dex"),
     "m_cool": "Msun",
     "v_reion": "km / s",
@@ -22,12 +22,17 @@ def in_own_unit(name: str, value: Any) -> Any:
     return plain(value, name, *([UNITS[name]] if name in UNITS else []))
 
 
-def checked(params: Mapping[str, Any], required: Iterable[str] = ()) -> dict[str, float]:
-    """`params` as plain finite numbers, among which must be every `required` name."""
-    found = {n: v if type(v) is float else in_own_unit(n, v) for n, v in params.items()}
-    for name, value in found.items():
-        if not math.isfinite(value):
-            raise InputError(f"parameter {name} is {value}; give a finite number")
-    if missing := [name for name in required if name not in found]:
+def in_own_units(params: Mapping[str, Any], required: Iterable[str] = ()) -> dict[str, float]:
+    """`params` as plain numbers, among which must be every `required` name."""
+    if missing := [name for name in required if name not in params]:
         raise InputError(f"no value for {', '.join(missing)}; add each to the parameters")
+    return {n: v if type(v) is float else in_own_unit(n, v) for n, v in params.items()}
+
+
+def checked(params: Mapping[str, Any], required: Iterable[str] = ()) -> dict[str, float]:
+    """The same, and all finite."""
+    found = in_own_units(params, required)
+    if not all(map(math.isfinite, found.values())):
+        name = next(name for name, value in found.items() if not math.isfinite(value))
+        raise InputError(f"parameter {name} is {found[name]}; give a finite number")
     return found

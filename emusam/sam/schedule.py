@@ -44,6 +44,7 @@ BRANCH = np.dtype(
         ("first", "u4"),  # its first knot
         ("last", "u4"),  # its end knot
         ("base", "u4"),  # its tree's first knot
+        ("central", "u4"),  # the branch of the halo that holds it at the output
         ("is_central", "?"),
         ("is_major", "?"),  # whether its infall ends one of the host's steps
         ("leaf_kind", "u2"),
@@ -131,8 +132,13 @@ class Schedule:
         if accuracy.unresolved_floor is not None:
             unresolved = UnresolvedHalos(forest, accuracy.unresolved_floor, redshift(grids.ln_a))
             resolution = np.repeat(unresolved.resolution[tree], np.diff(cut.first_knot))
-            knots["kind"] = unresolved.accretion_kind(np.exp(cut.ln_mass), resolution)
-            branches["leaf_kind"] = unresolved.leaf_kind(cut.start_mass[branches["first"]])
+            accreted = unresolved.accretion_kind(np.exp(cut.ln_mass), resolution)
+            leaves = unresolved.leaf_kind(cut.start_mass[branches["first"]])
+            kinds = np.union1d(accreted, leaves)
+            knots["kind"], branches["leaf_kind"] = (
+                kinds.searchsorted(k) for k in (accreted, leaves)
+            )
+            unresolved.keep_only(kinds)
         return cls(
             z, cosmology, accuracy, grids, knots, branches, host_step, tree, m_halo, unresolved
         )
@@ -146,13 +152,9 @@ class Schedule:
         ).astype(float)
 
     @cached_property
-    def sizes(self) -> tuple[int, int]:
-        """The most knots on one branch, and in one tree."""
-        end = self.branches["last"] + 1
-        return (
-            int((end - self.branches["first"]).max(initial=0)),
-            int((end - self.branches["base"]).max(initial=0)),
-        )
+    def largest_tree(self) -> int:
+        """The most knots in one tree."""
+        return int((self.branches["last"] + 1 - self.branches["base"]).max(initial=0))
 
 
 def redshift(ln_a: Floats) -> Floats:
@@ -192,7 +194,10 @@ def _branch_records(forest: Forest, cut: Branches, tree: Ints) -> np.ndarray:
     branches["first"], branches["last"] = cut.first_knot[:-1], cut.first_knot[1:] - 1
     branches["base"] = cut.first_knot[np.searchsorted(tree, tree)]
     branches["is_central"] = cut.host < 0
-    branches["copies"] = 1.0
+    central = np.arange(len(tree))
+    while (fallen := cut.host[central] >= 0).any():
+        central[fallen] = cut.host[central[fallen]]
+    branches["central"], branches["copies"] = central, 1.0
     if forest.copies is not None:
         branches["copies"] = forest.total_copies[cut.last_node]
     branches["leaf_mass"] = cut.start_mass[branches["first"]] * branches["copies"]

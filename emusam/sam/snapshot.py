@@ -1,20 +1,27 @@
 """The galaxies of one forest at one redshift."""
 
+from collections.abc import Sequence
+from functools import partial
+
 import numpy as np
 
-from emusam.cosmology import Cosmology, CosmologyLike, halo_mass_function, halo_systematic
+from emusam.cosmology import Cosmology, CosmologyLike, halo_mass_function
+from emusam.cosmology.halos import finder_factor
 from emusam.cosmology.settings import WMAP9, CosmologySettings
-from emusam.runtime.arrays import Floats
+from emusam.runtime.arrays import Floats, Ints
+from emusam.runtime.batches import each_point
 from emusam.runtime.errors import InputError
 from emusam.runtime.units import plain
 from emusam.sam import solver
 from emusam.sam.accuracy import Accuracy
 from emusam.sam.galaxies import Galaxies
-from emusam.sam.laws import Params, Physics
+from emusam.sam.laws import Halo, Params, Physics
 from emusam.sam.parameters import checked
-from emusam.sam.rates import RateGrid
+from emusam.sam.rates import RateGrid, Rates, ask, logarithms
 from emusam.sam.schedule import Schedule
 from emusam.trees import Forest
+
+_Prepared = tuple[Params, Cosmology, Rates, Floats | None]
 
 
 class Snapshot:
@@ -46,12 +53,14 @@ class Snapshot:
         self.schedule = Schedule.build(forest, z, reference, accuracy)
         self._grid = RateGrid(self.schedule)
         self._is_central = self.schedule.branches["is_central"].copy()
-        self._copies = self.schedule.branches["copies"].copy()
+        self._v_vir = np.exp(self.schedule.branches["ln_v"])
+        self._rows = self.schedule.knots["row"][self.schedule.branches["last"]]
+        self._parameters = physics.parameters
 
         self._root_mass, self._weight = forest.root_mass, forest.weight
         self._order = np.argsort(self._root_mass, kind="stable")
         self._weighted_in = forest.cosmology or reference
-        self._ln_roots = np.log(self._root_mass)
+        self._ln_roots, self._log10_roots = np.log(self._root_mass), np.log10(self._root_mass)
         self._ln_mass = np.linspace(self._ln_roots.min(), self._ln_roots.max() + 1e-3, 64)
         self._ln_abundance = self._ln_abundance_in(self._weighted_in)
 
@@ -60,27 +69,66 @@ class Snapshot:
 
     def evolve(self, params: Params) -> Galaxies:
         """The galaxies at these parameters, of which it ignores those that it does not need."""
-        params = checked(params, self._physics.parameters)
+        return self._solve([self._prepare(params)], wide=False)[0]
+
+    def evolve_together(self, points: Sequence[Params]) -> list[Galaxies]:
+        """The galaxies of up to `LANES` points, in single precision and for the price of three.
+
+        Call it through `runtime.batches`, which deals with a point that fails.
+        """
+        prepared = each_point(self._prepare, points)
+        # Models whose laws differ in whether they read a satellite's mass cannot share a pass.
+        shapes = [rates.satellites.shape for _, _, rates, _ in prepared]
+        galaxies: dict[int, Galaxies] = {}
+        for shape in set(shapes):
+            chosen = [index for index, each in enumerate(shapes) if each == shape]
+            galaxies |= zip(chosen, self._solve([prepared[i] for i in chosen], True), strict=True)
+        return [galaxies[index] for index in range(len(points))]
+
+    def _solve(self, prepared: Sequence[_Prepared], wide: bool) -> list[Galaxies]:
+        points, cosmologies, rates, tables = zip(*prepared, strict=True)
+        returning = None if tables[0] is None else logarithms(tables, wide)
+        strips = any(params.get("f_stripped") for params in points)
+        found = solver.evolve(self.schedule, Rates.for_solver(rates, wide), returning, strips)
+        return list(map(self._galaxies, found, points, cosmologies))
+
+    def _prepare(self, params: Params) -> _Prepared:
+        params = checked(params, self._parameters)
         if params["f_df"] < 0:
             raise InputError(f"f_df is {params['f_df']}; a merging time cannot be negative")
+        for name in ("f_stripped", "f_eject"):
+            if not 0 <= params.get(name, 0) <= 1:
+                raise InputError(f"{name} is {params[name]}; a share lies from 0 to 1")
         cosmology = self._fixed or self._measured.at(params)
-        masses = solver.evolve(self.schedule, self._grid.tabulate(self._physics, params, cosmology))
+        return params, cosmology, *self._grid.tabulate(self._physics, params, cosmology)
+
+    def _galaxies(self, found: Floats, params: Params, cosmology: Cosmology) -> Galaxies:
         return Galaxies(
             tree=self.schedule.tree,
             is_central=self._is_central,
             m_halo=self.schedule.m_halo,
-            m_star=masses[solver.STARS],
-            m_ism=masses[solver.ISM],
-            m_hot=masses[solver.HOT],
-            count=masses[solver.SURVIVAL] * self._copies,
+            m_star=found[solver.STARS],
+            m_ism=found[solver.ISM],
+            m_hot=found[solver.HOT],
+            count=found[solver.COUNT],
             tree_weight=self._weights(params, cosmology),
             tree_order=self._order,
             cosmology=cosmology,
+            m_stripped=found[solver.STRIPPED] if len(found) > solver.STRIPPED else 0.0,
+            m_ejected=found[solver.EJECTED] if len(found) > solver.EJECTED else 0.0,
+            star_formation=partial(self._star_formation, params, cosmology),
         )
+
+    def _star_formation(self, params: Params, cosmology: Cosmology, index: Ints) -> Floats:
+        """The law's rate in 1/Gyr at the output, for the halos of these branches."""
+        law, schedule = self._physics.star_formation, self.schedule
+        v_vir = self._v_vir[index] * self._grid.velocity_ratio(cosmology)[self._rows[index]]
+        halos = Halo(np.array([schedule.z]), schedule.m_halo[index], v_vir)
+        return np.minimum(ask(law, halos, params), law.ceiling(params))
 
     def _weights(self, params: Params, cosmology: Cosmology) -> Floats:
         """The trees' number densities per Mpc^3, scaled by the change in the halo mass function."""
-        weight = self._weight * halo_systematic(self._root_mass, params)
+        weight = self._weight * finder_factor(self._log10_roots, params)
         if cosmology == self._weighted_in:
             return weight
         change = self._ln_abundance_in(cosmology) - self._ln_abundance

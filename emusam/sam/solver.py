@@ -2,8 +2,12 @@
 
 The reservoirs obey linear equations whose coefficients depend on the halo alone. A step holds
 them at their mean and applies the matrix exponential, so no rate is too fast for it. A central's
-steps go through three loops, kept apart so that the costly middle one runs on vector units:
-look up the rates, turn them into matrices, and apply those in order.
+steps go through three loops, kept apart so that none waits on its own last result: look up the
+rates, turn them into matrices, and apply those in order.
+
+One source runs one model in double precision, or sixteen in single: see `runtime.lanes`. Where
+the models of a batch part ways, a loop runs on for all of them, and adds exact zeros to those that
+have finished. So a model's result does not depend on the others.
 
 Masses are carried times their branch's number of copies, which makes every transfer a plain sum.
 """
@@ -12,31 +16,70 @@ from typing import Any
 
 import numpy as np
 
+from emusam.runtime import lanes
 from emusam.runtime.arrays import Floats, Ints
-from emusam.runtime.kernels import fma, inline, kernel, subkernel
+from emusam.runtime.kernels import inline, kernel, prefetch
+from emusam.runtime.lanes import (
+    Number,
+    any_less,
+    filled,
+    fma,
+    greatest,
+    if_less,
+    is_wide,
+    least,
+    load,
+    scatter,
+    sqrt,
+    store,
+    times_two_to,
+)
+from emusam.sam import rates as r
 from emusam.sam.rates import Rates
 from emusam.sam.schedule import Schedule
 
-HOT, ISM, STARS, SURVIVAL = range(4)
-_INFLOW = 3  # With the first three, the columns of what arrives at a knot from satellites.
+STARS, COUNT, ISM, HOT, STRIPPED, EJECTED = range(6)
+"""The rows of the result."""
 
-_BATCH = 256  # Steps whose matrices are made together: few enough to stay in the fastest cache.
+# The columns of what arrives at a knot from satellites. The last is there only with ejection.
+_HOT, _ISM, _STARS, _INFLOW, _EJECTED = range(5)
+# The rows of a step, as it is looked up and then as rates times its length.
+_COOLING, _FORMING, _BLOWING, _SPAN, _ACCRETED, _RETURNING = range(6)
+
+_BLOCK = 136  # Steps whose matrices are made together. It is a constant, so rows cannot overlap.
+_WIDE_BLOCK = 24  # With lanes, as many as stay in the fastest cache.
 _NO_GAS = 1e-3  # Msun. A satellite with less ISM has finished.
-_INSTANT = 1e9  # The greatest rate times step length; more would only risk overflow.
+_TINY = 1e-30
 
 # Unsigned indices spare Numba its test for negative ones. To a type checker they are integers.
 uint64: Any = np.uint64
+int64: Any = np.int64
 _ONE = uint64(1)
 Record = Any  # One element of a structured array.
 
 
-def evolve(schedule: Schedule, rates: Rates) -> Floats:
-    """Rows of `HOT`, `ISM` and `STARS` in Msun, and of `SURVIVAL`, with a column a branch.
+def evolve(schedule: Schedule, rates: Rates, returning: Floats | None, strips: bool) -> Floats:
+    """By (model, row, branch): masses in Msun, and `COUNT`.
 
-    Survival is 1 for a galaxy that is there at the output and 0 for one that has merged. It lies
-    between only for a satellite whose softened merger spans the output.
+    A galaxy's count is its branch's copies if it is there at the output, and 0 if it has merged. It
+    lies between only for a satellite whose softened merger spans the output.
+
+    Args:
+        schedule: The steps.
+        rates: The tables of one model, or of one for each lane.
+        returning: The table of the ejected gas's rate of return, which adds the row `EJECTED`.
+        strips: Whether any model loses stars in mergers, which adds the row `STRIPPED`.
     """
-    return _evolve(schedule.knots, schedule.branches, schedule.host_step, rates, *schedule.sizes)
+    wide, ejects = rates.central.dtype == np.float32, returning is not None
+    rows = EJECTED + 1 if ejects else STRIPPED + strips
+    branches = schedule.branches
+    found = np.empty((lanes.LANES if wide else 1, rows, len(branches)), rates.central.dtype)
+    arrivals = lanes.table((schedule.largest_tree * (_EJECTED + ejects),), wide)
+    stripped = lanes.table((schedule.largest_tree if rows > STRIPPED else 0,), wide)
+    arrivals[:] = stripped[:] = 0
+    work = lanes.table((6 * _BLOCK,), wide), lanes.table((9 * _BLOCK,), wide), arrivals, stripped
+    _evolve(schedule.knots, branches, schedule.host_step, rates, returning, *work, found)
+    return found
 
 
 @kernel
@@ -45,113 +88,211 @@ def _evolve(
     branches: np.ndarray,
     host_step: Ints,
     rates: Rates,
-    longest_branch: int,
-    largest_tree: int,
-) -> Floats:
-    galaxies = np.empty((4, len(branches)))
-    arrivals = np.zeros((largest_tree, 4))
-    steps = np.empty((5, _BATCH + longest_branch + 16))
-    matrices = np.empty((6, _BATCH + longest_branch + 16))
-    # No gas ever reaches a branch if it and all its progenitors are later and slower than this.
-    too_slow = rates.ln_v_reion - rates.ln_v_shift.max() - rates.softening
-    too_late = np.inf if rates.unresolved.any() else rates.t_reion * (1 + rates.softening)
-
-    start = 0
-    while start < len(branches):
-        stop, count = start, 0
-        while stop < len(branches) and count < _BATCH:
-            branch = branches[stop]
-            if branch.peak_ln_v > too_slow or branch.earliest < too_late:
-                count = _look_up(knots, branch.first, branch.last, rates, steps, count)
-            stop += 1
-        _exponentiate(steps, count, rates.ceilings, matrices)
-
-        count = 0
-        for index in range(start, stop):
-            branch = branches[index]
-            hot = ism = stars = 0.0
-            if branch.peak_ln_v > too_slow or branch.earliest < too_late:
-                hot = _initial_gas(branch, knots[branch.first], rates)
-                hot, ism, stars = _advance(branch, hot, steps, matrices, count, arrivals)
-                count += branch.last - branch.first
-            survival = 1.0
-            if not branch.is_central:
-                ism, stars, survival = _orbit(
-                    branch, hot, ism, stars, knots, host_step, rates, arrivals
+    returning: Floats | None,
+    steps: Floats,
+    matrices: Floats,
+    arrivals: Floats,
+    stripped: Floats,
+    found: Floats,
+) -> None:
+    zero = filled(steps, 0.0)
+    block = _WIDE_BLOCK if is_wide(steps) else _BLOCK - 8
+    # No gas ever reaches a branch if it and all its progenitors are slower and later than this.
+    too_slow, too_late = least(_value(rates, r.TOO_SLOW)), greatest(_value(rates, r.TOO_LATE))
+    ahead, knot_ahead = -1, 0  # The branch and the knot that the look-up has reached.
+    used = ready = 0  # Of the steps in `matrices`.
+    for index in range(len(branches)):
+        branch = branches[index]
+        hot = ism = stars = ejected = zero
+        # A satellite reads its host's steps long before their turn, so they are in no cache.
+        coming = branches[min(index + 2, len(branches) - 1)]
+        for later in range(4):
+            prefetch(knots, coming.infall + later)
+        prefetch(host_step, coming.host_row * host_step.shape[1] + coming.cell)
+        if branch.peak_ln_v > too_slow or branch.earliest < too_late:
+            hot, knot = _initial_gas(branch, knots[branch.first], rates), int64(branch.first)
+            while knot < branch.last:
+                if used == ready:
+                    used = ready = 0
+                    while ready < block and ahead < len(branches):
+                        end = int64(branches[ahead].last) if ahead >= 0 else 0
+                        stop = min(end, knot_ahead + block - ready)
+                        _look_up(knots, knot_ahead, stop, rates, returning, steps, ready)
+                        ready, knot_ahead = ready + stop - knot_ahead, stop
+                        while knot_ahead == end and ahead < len(branches):
+                            ahead += 1
+                            if ahead < len(branches):
+                                other = branches[ahead]
+                                if other.peak_ln_v > too_slow or other.earliest < too_late:
+                                    knot_ahead, end = int64(other.first), -1
+                    _exponentiate(steps, ready, rates.values, returning, matrices)
+                count = min(branch.last - knot, ready - used)
+                place = knot - branch.base
+                hot, ism, stars, ejected = _advance(
+                    hot,
+                    ism,
+                    stars,
+                    ejected,
+                    place,
+                    used,
+                    count,
+                    steps,
+                    matrices,
+                    arrivals,
+                    returning,
                 )
-                hot = 0.0
-            per_copy = 1 / branch.copies
-            galaxies[HOT, index] = hot * per_copy
-            galaxies[ISM, index] = ism * per_copy
-            galaxies[STARS, index] = stars * per_copy
-            galaxies[SURVIVAL, index] = survival
-        start = stop
-    return galaxies
+                knot, used = knot + count, used + count
+            place = uint64(branch.last - branch.base)
+            hot, ism, stars, ejected = _receive(
+                hot, ism, stars, ejected, place, arrivals, returning
+            )
+            stars = max(stars, 0.0)
+        merged = zero
+        if not branch.is_central:
+            _hand_over(branch, hot, ejected, arrivals, returning)
+            ism, stars, merged = _orbit(
+                branch, ism, stars, knots, host_step, rates, arrivals, returning
+            )
+            hot = ejected = zero
+        per_copy = 1 / branch.copies
+        scatter(found, STARS, index, stars * per_copy)
+        scatter(found, COUNT, index, (1 - merged) * branch.copies)
+        scatter(found, ISM, index, ism * per_copy)
+        scatter(found, HOT, index, hot * per_copy)
+        if len(stripped):  # It gathers at the last knot of the halo that ends up holding it.
+            holder = uint64(branches[branch.central].last - branch.base)
+            _add(stripped, holder, stars * merged * _value(rates, r.F_STRIPPED))
+            scatter(
+                found,
+                STRIPPED,
+                index,
+                _take(stripped, uint64(branch.last - branch.base)) * per_copy,
+            )
+        if returning is not None:
+            scatter(found, EJECTED, index, ejected * per_copy)
 
 
 @inline
-def _unit(x: float) -> float:
+def _value(rates: Rates, which: int) -> Number:
+    return load(rates.values, which)
+
+
+@inline
+def _unit(x: Number) -> Number:
     return min(max(x, 0.0), 1.0)
 
 
 @inline
-def _plane(origin: float, slope_a: float, slope_m: float, along_a: float, along_m: float) -> float:
-    return fma(along_m, slope_m, fma(along_a, slope_a, origin))
+def _at(knot: int, column: int, returning: Floats | None) -> int:
+    """The place in `arrivals` of one column of a knot, counted from its tree's first."""
+    if returning is None:
+        return uint64(knot) * uint64(_EJECTED) + uint64(column)
+    return uint64(knot) * uint64(_EJECTED + 1) + uint64(column)
 
 
 @inline
-def _initial_gas(branch: Record, knot: Record, rates: Rates) -> float:
+def _add(table: Floats, index: int, value: Number) -> None:
+    store(table, index, load(table, index) + value)
+
+
+@inline
+def _take(table: Floats, index: int) -> Number:
+    value = load(table, index)
+    store(table, index, 0.0)
+    return value
+
+
+@inline
+def _get(block: Floats, row: int, step: int) -> Number:
+    return load(block, uint64(row * _BLOCK) + uint64(step))
+
+
+@inline
+def _put(block: Floats, row: int, step: int, value: Number) -> None:
+    store(block, uint64(row * _BLOCK) + uint64(step), value)
+
+
+@inline
+def _initial_gas(branch: Record, knot: Record, rates: Rates) -> Number:
     """A leaf's hot gas in Msun: its share of baryons, unless reionization has denied it."""
-    ln_v = branch.leaf_ln_v + rates.ln_v_shift[knot.row]
-    fast = _unit(0.5 + (ln_v - rates.ln_v_reion) / rates.softening)
-    early = _unit(0.5 + (1 - knot.time / rates.t_reion) / rates.softening)
+    ln_v = branch.leaf_ln_v + load(rates.ln_v_shift, knot.row)
+    fast = _unit(0.5 + (ln_v - _value(rates, r.LN_V_REION)) * (1 / rates.softening))
+    early = _unit(0.5 + (1 - knot.time / _value(rates, r.T_REION)) * (1 / rates.softening))
     along_a = knot.along_a - knot.rows / 2
     return branch.leaf_mass * _gas(rates, branch.leaf_kind, knot.row, along_a, max(fast, early))
 
 
 @inline
-def _gas(rates: Rates, kind: int, row: int, along_a: float, allowed: float) -> float:
+def _gas(rates: Rates, kind: int, row: int, along_a: float, allowed: Number) -> Number:
     """The gas in a unit of new halo mass, where the halo is `allowed` a share of smooth gas."""
     kind, row = uint64(kind), uint64(row)
-    before, after = rates.unresolved[kind, row], rates.unresolved[kind, row + _ONE]
+    before, after = load(rates.unresolved, (kind, row)), load(rates.unresolved, (kind, row + _ONE))
     in_halos = _unit(fma(along_a, after - before, before))
-    return rates.baryon_fraction * fma(rates.smooth[kind], allowed, in_halos)
+    return _value(rates, r.BARYON_FRACTION) * fma(rates.smooth[kind], allowed, in_halos)
+
+
+@inline
+def _plane(
+    table: Floats, laws: int, law: int, knot: Record, columns: int
+) -> tuple[Number, Number, Number]:
+    """A law's log rate in a step, and its changes to the next row and column of the table."""
+    place = uint64(knot.cell) * uint64(laws) + uint64(law)
+    origin = load(table, place)
+    slope_a = load(table, place + uint64(columns) * uint64(laws)) - origin
+    slope_m = load(table, place + uint64(laws)) - origin
+    return fma(knot.along_m, slope_m, fma(knot.along_a, slope_a, origin)), slope_a, slope_m
 
 
 @inline
 def _look_up(
-    knots: np.ndarray, first: int, last: int, rates: Rates, steps: Floats, count: int
-) -> int:
-    """Append to `steps` a branch's three log rates, its step lengths and its accreted gas."""
-    table, slot = rates.central, uint64(count)
+    knots: np.ndarray,
+    first: int,
+    last: int,
+    rates: Rates,
+    returning: Floats | None,
+    steps: Floats,
+    count: int,
+) -> None:
+    """Append to `steps` the log rates of some steps, their lengths and their accreted gas."""
+    table, columns, slot = rates.central, rates.columns, uint64(count)
+    ln_v_reion, t_reion = _value(rates, r.LN_V_REION), _value(rates, r.T_REION)
     for index in range(uint64(first), uint64(last)):
         knot = knots[index]
-        row, cell = uint64(knot.row), table[uint64(knot.cell)]
-        along_a, along_m = np.float64(knot.along_a), np.float64(knot.along_m)
+        row = uint64(knot.row)
+        ln_cooling, cooling_a, cooling_m = _plane(table, 3, _COOLING, knot, columns)
         # Cooling can change steeply within a step, while the hot gas grows with the halo.
-        change = knot.rows * cell.cooling_a + knot.columns * cell.cooling_m
+        change = knot.rows * cooling_a + knot.columns * cooling_m
         correction = min(change * (change + 2 * knot.growth) * (1 / 24), 0.5)
-        ln_cooling = _plane(cell.cooling, cell.cooling_a, cell.cooling_m, along_a, along_m)
-        ln_stars = _plane(cell.stars, cell.stars_a, cell.stars_m, along_a, along_m)
-        ln_loading = _plane(cell.loading, cell.loading_a, cell.loading_m, along_a, along_m)
+        ln_stars = _plane(table, 3, _FORMING, knot, columns)[0]
+        ln_loading = _plane(table, 3, _BLOWING, knot, columns)[0]
         span = knots[index + _ONE].time - knot.time
-        allowed = _unit((knot.ln_v_high + rates.ln_v_shift[row] - rates.ln_v_reion) * knot.per_ln_v)
-        if knot.time < rates.t_reion:
-            allowed += (1 - allowed) * _unit((rates.t_reion - knot.time) / (span + 1e-300))
-        span *= rates.stretch[row]
-        gas = knot.accreted * _gas(rates, knot.kind, row, along_a, allowed)
-        steps[0, slot], steps[1, slot] = ln_cooling + correction, ln_stars
-        steps[2, slot], steps[3, slot], steps[4, slot] = ln_loading, span, gas
+        ln_v = knot.ln_v_high + load(rates.ln_v_shift, row)
+        allowed = _unit((ln_v - ln_v_reion) * knot.per_ln_v)
+        if any_less(knot.time, t_reion):
+            allowed += (1 - allowed) * _unit((t_reion - knot.time) / (span + _TINY))
+        gas = knot.accreted * _gas(rates, knot.kind, row, knot.along_a, allowed)
+        stretched = span * load(rates.stretch, row)
+        if returning is not None:
+            _put(steps, _RETURNING, slot, _plane(returning, 1, 0, knot, columns)[0])
+        _put(steps, _COOLING, slot, ln_cooling + correction)
+        _put(steps, _FORMING, slot, ln_stars)
+        _put(steps, _BLOWING, slot, ln_loading)
+        _put(steps, _SPAN, slot, stretched)
+        _put(steps, _ACCRETED, slot, gas)
         slot += _ONE
-    return count + last - first
 
 
 @inline
-def _exp(x: float) -> float:
-    """e^x for |x| <= 60, in plain arithmetic that the compiler can vectorise.
+def _exp(x: Number) -> Number:
+    """e^x for |x| <= 61, in plain arithmetic that runs on vector units.
 
-    The relative error is below 1e-7 for |x| <= 25, which covers every rate that matters.
+    The relative error is below 2e-7 for |x| <= 25, which covers every rate that matters.
     """
+    if is_wide(x):  # Squaring would multiply the rounding errors, so split off a power of two.
+        shifted = fma(x, 1 / np.log(2.0), 1.5 * 2**23)
+        x = fma(shifted - 1.5 * 2**23, -np.log(2.0), x)
+        y = fma(x, fma(x, fma(x, 0.0013818, 0.0083687), 0.0416684), 0.1666652)
+        return times_two_to(fma(x, fma(x, fma(x, y, 0.49999994), 1.0), 1.0), shifted)
     x *= 1 / 128
     y = fma(x, fma(x, fma(x, 1 / 5040, 1 / 720), 1 / 120), 1 / 24)
     y = fma(x, fma(x, fma(x, fma(x, y, 1 / 6), 1 / 2), 1.0), 1.0)
@@ -161,7 +302,16 @@ def _exp(x: float) -> float:
 
 
 @inline
-def _series(x: float) -> tuple[float, float, float, float, float]:
+def _lost(x: Number) -> Number:
+    """1 - e^-x. Single precision needs its series, where x is small."""
+    if is_wide(x):
+        series = x * fma(x, fma(x, fma(x, -1 / 24, 1 / 6), -1 / 2), 1.0)
+        return if_less(x, 0.05, series, 1 - _exp(-x))
+    return 1 - _exp(-x)
+
+
+@inline
+def _series(x: Number) -> tuple[Number, Number, Number, Number, Number]:
     """The stages of Horner's rule for p(x), where 1 + x p(x) is e^x to sixth order.
 
     1 / (1 + x p) stands for e^-x. It is positive, falls to zero, and errs by less than 0.002.
@@ -173,167 +323,288 @@ def _series(x: float) -> tuple[float, float, float, float, float]:
     return fma(x, p1, 1.0), p1, p2, p3, p4
 
 
-@subkernel
+@inline
 def _exponentiate(
-    steps: Floats, count: int, ceilings: tuple[float, float, float], matrices: Floats
+    steps: Floats, count: int, values: Floats, returning: Floats | None, matrices: Floats
 ) -> None:
-    """Each step's matrix on (hot, ISM), and its response to a steady inflow of hot gas.
+    """Each step's matrix from (hot, ISM, steady inflow) to (hot, ISM, what the ISM lost for good).
 
     With B = [[c, -w], [-c, s + w]] and its eigenvalues fast >= slow >= 0, any f(B) equals
     f(fast) + f[fast, slow] (B - fast). The divided difference of a polynomial has positive terms
     only, so equal eigenvalues need no special case.
     """
-    ln_cooling, ln_stars, ln_loading, spans = steps[0], steps[1], steps[2], steps[3]
+    most_cooling, most_stars = load(values, r.MOST_COOLING), load(values, r.MOST_STARS)
+    most_wind, f_eject = load(values, r.MOST_WIND), load(values, r.F_EJECT)
+    instant = 1e6 if is_wide(steps) else 1e9  # Of a rate times a step. More could overflow.
     for i in range(count):
-        span = spans[i]
-        star_rate = min(_exp(ln_stars[i]), ceilings[1])
-        ln_cooling[i] = min(min(_exp(ln_cooling[i]), ceilings[0]) * span, _INSTANT)
-        wind = min(star_rate * _exp(ln_loading[i]), ceilings[2]) * span
-        ln_stars[i], ln_loading[i] = star_rate * span, wind
+        span = _get(steps, _SPAN, i)
+        cooling = min(_exp(_get(steps, _COOLING, i)), most_cooling)
+        star_rate = min(_exp(_get(steps, _FORMING, i)), most_stars)
+        wind_rate = min(star_rate * _exp(_get(steps, _BLOWING, i)), most_wind)
+        s, w = min(star_rate * span, instant), min(wind_rate * span, instant)
+        if returning is not None:  # Ejected gas leaves the two reservoirs, as stars do.
+            _put(steps, _RETURNING, i, min(_exp(_get(steps, _RETURNING, i)) * span, instant))
+            _put(steps, _SPAN, i, s / (s + f_eject * w + _TINY))
+            s, w = min(s + f_eject * w, instant), w - f_eject * w
+        _put(steps, _COOLING, i, min(cooling * span, instant))
+        _put(steps, _FORMING, i, s)
+        _put(steps, _BLOWING, i, w)
     for i in range(count):
-        c, s, w = ln_cooling[i], min(ln_stars[i], _INSTANT), min(ln_loading[i], _INSTANT)
-        fast = (c + s + w + np.sqrt((c - s) ** 2 + w * (w + 2 * (c + s)))) / 2 + 1e-100
-        per_fast = 1 / fast
-        slow = c * s * per_fast
+        c, s, w = _get(steps, _COOLING, i), _get(steps, _FORMING, i), _get(steps, _BLOWING, i)
+        fast = (c + s + w + sqrt(fma(c - s, c - s, w * fma(c + s, 2.0, w)))) * 0.5 + _TINY
+        _put(matrices, 0, i, fast)
+        _put(matrices, 1, i, c * s / fast)
+    for i in range(count):
+        fast, slow = _get(matrices, 0, i), _get(matrices, 1, i)
         p, p1, p2, p3, p4 = _series(fast)
-        slope = fma(slow, fma(slow, fma(slow, fma(slow, fma(slow, 1 / 720, p4), p3), p2), p1), p)
-        p_slow = _series(slow)[0]
-        kept_fast, kept_slow = 1 / (1 + fast * p), 1 / (1 + slow * p_slow)
-        mixing = slope * kept_fast * kept_slow
-        inflow_mixing = max(p_slow * kept_slow - mixing, 0.0) * per_fast
+        slope2 = fma(slow, fma(slow, fma(slow, 1 / 720, p4), p3), p2)
+        slope1 = fma(slow, slope2, p1)
+        p_slow, p1_slow = _series(slow)[:2]
+        kept_fast, kept_slow = 1 / fma(fast, p, 1.0), 1 / fma(slow, p_slow, 1.0)
+        # Less the divided differences of e^-x, of its mean over the step, and of that mean's mean.
+        slope, mean_fast = fma(slow, slope1, p) * kept_fast, p * kept_fast
+        mixing = slope * kept_slow
+        mean_mixing = max(slope * (p_slow * kept_slow) - slope1 * kept_fast, 0.0)
+        last_mixing = slope * ((p_slow - p1_slow) * kept_slow) - (slope1 - slope2) * kept_fast
+        _put(matrices, 2, i, mean_fast)
+        _put(matrices, 3, i, mixing)
+        _put(matrices, 4, i, kept_fast)
+        _put(matrices, 5, i, mean_mixing)
+        if _counts_stars(steps, returning):
+            _put(matrices, 8, i, max(last_mixing, 0.0))
+    for i in range(count):
+        c, s, w = _get(steps, _COOLING, i), _get(steps, _FORMING, i), _get(steps, _BLOWING, i)
+        fast, mean_fast, mixing = _get(matrices, 0, i), _get(matrices, 2, i), _get(matrices, 3, i)
+        kept_fast, mean_mixing = _get(matrices, 4, i), _get(matrices, 5, i)
         hot_gap, ism_gap = max(fast - c, 0.0), max(fast - s - w, 0.0)
-        matrices[0, i] = kept_fast + mixing * hot_gap
-        matrices[1, i] = mixing * w
-        matrices[2, i] = p * kept_fast + inflow_mixing * hot_gap
-        matrices[3, i] = mixing * c
-        matrices[4, i] = kept_fast + mixing * ism_gap
-        matrices[5, i] = inflow_mixing * c
+        _put(matrices, 0, i, fma(mixing, hot_gap, kept_fast))
+        _put(matrices, 1, i, mixing * w)
+        _put(matrices, 2, i, fma(mean_mixing, hot_gap, mean_fast))
+        _put(matrices, 3, i, mixing * c)
+        _put(matrices, 4, i, fma(mixing, ism_gap, kept_fast))
+        _put(matrices, 5, i, mean_mixing * c)
+        if _counts_stars(steps, returning):
+            _put(matrices, 6, i, mean_mixing * c * s)
+            _put(matrices, 7, i, fma(mean_mixing, ism_gap, mean_fast) * s)
+            _put(matrices, 8, i, _get(matrices, 8, i) * c * s)
+
+
+@inline
+def _counts_stars(steps: Floats, returning: Floats | None) -> bool:
+    """Whether the matrix needs its last row. Else stars are the small difference of two masses of
+    gas, which is cheaper, but which single precision could not bear."""
+    if returning is None:
+        return is_wide(steps)
+    return True
+
+
+@inline
+def _row(matrices: Floats, row: int, i: int, hot: Number, ism: Number, inflow: Number) -> Number:
+    from_inflow = _get(matrices, 3 * row + 2, i) * inflow
+    return fma(
+        _get(matrices, 3 * row, i), hot, fma(_get(matrices, 3 * row + 1, i), ism, from_inflow)
+    )
+
+
+@inline
+def _receive(
+    hot: Number,
+    ism: Number,
+    stars: Number,
+    ejected: Number,
+    knot: int,
+    arrivals: Floats,
+    returning: Floats | None,
+) -> tuple[Number, Number, Number, Number]:
+    """A central's reservoirs, with what arrives from its satellites at a knot."""
+    hot += _take(arrivals, _at(knot, _HOT, returning))
+    ism += _take(arrivals, _at(knot, _ISM, returning))
+    stars += _take(arrivals, _at(knot, _STARS, returning))
+    if returning is not None:
+        ejected += _take(arrivals, _at(knot, _EJECTED, returning))
+    return hot, ism, stars, ejected
 
 
 @inline
 def _advance(
-    branch: np.record, hot: float, steps: Floats, matrices: Floats, count: int, arrivals: Floats
-) -> tuple[float, float, float]:
-    """Take a central through its steps, using up what arrives from its satellites."""
-    ism, gas_in, stars_in = 0.0, hot, 0.0
-    knot, end, i = (
-        uint64(branch.first - branch.base),
-        uint64(branch.last - branch.base),
-        uint64(count),
-    )
-    while True:
-        new_hot, new_ism = arrivals[knot, HOT], arrivals[knot, ISM]
-        inflow = arrivals[knot, _INFLOW]
-        stars_in += arrivals[knot, STARS]
-        for column in range(4):
-            arrivals[knot, column] = 0.0
-        hot, ism = hot + new_hot, ism + new_ism
-        if knot == end:
-            # Gas leaves a central only by turning into stars.
-            return hot, ism, stars_in + max(gas_in + new_hot + new_ism - hot - ism, 0.0)
-        inflow += steps[4, i]
-        gas_in += new_hot + new_ism + inflow
-        hot, ism = (
-            fma(matrices[0, i], hot, fma(matrices[1, i], ism, matrices[2, i] * inflow)),
-            fma(matrices[3, i], hot, fma(matrices[4, i], ism, matrices[5, i] * inflow)),
-        )
-        knot, i = knot + _ONE, i + _ONE
+    hot: Number,
+    ism: Number,
+    stars: Number,
+    ejected: Number,
+    first_knot: int,
+    first_step: int,
+    count: int,
+    steps: Floats,
+    matrices: Floats,
+    arrivals: Floats,
+    returning: Floats | None,
+) -> tuple[Number, Number, Number, Number]:
+    """Take a central through some steps, using up what arrives from its satellites."""
+    for offset in range(count):
+        knot, i = first_knot + offset, first_step + offset
+        hot, ism, stars, ejected = _receive(hot, ism, stars, ejected, knot, arrivals, returning)
+        inflow = _take(arrivals, _at(knot, _INFLOW, returning)) + _get(steps, _ACCRETED, i)
+        if returning is not None:
+            # What returns joins the inflow, and some of it is ejected and returns again at once.
+            rate, to_stars = _get(steps, _RETURNING, i), _get(steps, _SPAN, i)
+            p = _series(rate)[0]
+            kept = 1 / fma(rate, p, 1.0)
+            new_kept = p * kept  # Of gas that is ejected steadily in the step.
+            recycled = (1 - to_stars) * (1 - new_kept)
+            inflow += ejected * (rate * new_kept)
+            lost = _row(matrices, 2, i, hot, ism, inflow) / (1 - recycled * _get(matrices, 8, i))
+            inflow += recycled * lost
+            stars, ejected = (
+                fma(lost, to_stars, stars),
+                fma(lost, (1 - to_stars) * new_kept, ejected * kept),
+            )
+        elif _counts_stars(steps, returning):
+            stars += _row(matrices, 2, i, hot, ism, inflow)
+        gas = hot + ism + inflow
+        hot, ism = _row(matrices, 0, i, hot, ism, inflow), _row(matrices, 1, i, hot, ism, inflow)
+        if not _counts_stars(steps, returning):
+            stars += gas - (hot + ism)
+    return hot, ism, stars, ejected
+
+
+@inline
+def _hand_over(
+    branch: Record, hot: Number, ejected: Number, arrivals: Floats, returning: Floats | None
+) -> None:
+    """At infall, a halo's hot and ejected gas pass to its host."""
+    infall = uint64(branch.infall - branch.base)
+    if branch.is_major:
+        _add(arrivals, _at(infall + _ONE, _HOT, returning), hot)
+    else:
+        _add(arrivals, _at(infall, _INFLOW, returning), hot)
+    if returning is not None:
+        _add(arrivals, _at(infall + uint64(branch.is_major), _EJECTED, returning), ejected)
 
 
 @inline
 def _orbit(
-    branch: np.record,
-    hot: float,
-    ism: float,
-    stars: float,
+    branch: Record,
+    ism: Number,
+    stars: Number,
     knots: np.ndarray,
     host_step: Ints,
     rates: Rates,
     arrivals: Floats,
-) -> tuple[float, float, float]:
-    """Follow a satellite from infall to its merger or the output: its ISM, stars and survival."""
-    edges, cell = rates.edges, uint64(branch.cell)
-    shift = rates.ln_v_shift[knots[branch.last].row]
-    now = edges[cell] + branch.along_cell * (edges[cell + _ONE] - edges[cell])
+    returning: Floats | None,
+) -> tuple[Number, Number, Number]:
+    """Follow a satellite to its merger or the output: its ISM, its stars, and its merged share."""
+    edges, cell, cells = rates.edges, uint64(branch.cell), uint64(len(rates.edges) - 1)
+    shift, t_out = load(rates.ln_v_shift, knots[branch.last].row), load(edges, cells)
+    now = load(edges, cell) + branch.along_cell * (load(edges, cell + _ONE) - load(edges, cell))
     # At fixed mass the dynamical time goes as V^-3.
-    delay = rates.f_df * branch.merging_time * (1 - 3 * shift * (1 - 1.5 * shift))
+    delay = _value(rates, r.F_DF) * branch.merging_time * (1 - 3 * shift * (1 - 1.5 * shift))
     t_merge, window = now + delay, rates.softening * delay
-    merged = _unit(0.5 + (edges[-1] - t_merge) / (window + 1e-300))
-    if hot + ism + stars == 0:
-        return 0.0, 0.0, 1 - merged
+    merged = _unit(0.5 + (t_out - t_merge) / (window + _TINY))
+    if not any_less(0.0, ism + stars):
+        return ism, stars, merged
 
-    infall, base = uint64(branch.infall), uint64(branch.base)
-    if branch.is_major:
-        arrivals[infall + _ONE - base, HOT] += hot
-    else:
-        arrivals[infall - base, _INFLOW] += hot
+    table, top = rates.satellites, uint64(rates.satellites.shape[1] - 1)
+    along_v = (branch.ln_v - rates.ln_v_first + shift) * (1 / rates.ln_v_spacing)
+    along_v = min(max(along_v, 0.0), np.float64(top))
+    along_d = min(max(branch.along_density - 3 * shift, 0.0), len(table) - 1.0)
+    v = min(uint64(int64(least(along_v))), top - _ONE)
+    is_simple = len(table) == 1 and not any_less(v + _ONE, along_v)
+    lower, upper = _hat(along_v, v), _hat(along_v, v + _ONE)
+    infall, base, stop = uint64(branch.infall), uint64(branch.base), min(t_merge, t_out)
+    while cell < cells and any_less(_NO_GAS, ism):
+        until = min(load(edges, cell + _ONE), stop)
+        if is_simple:  # The same sums as below, less their terms of zero.
+            s = fma(
+                upper, load(table, (0, v + _ONE, cell, 0)), lower * load(table, (0, v, cell, 0))
+            )
+            w = fma(
+                upper, load(table, (0, v + _ONE, cell, 1)), lower * load(table, (0, v, cell, 1))
+            )
+        else:
+            s, w = _between(table, along_d, along_v, cell)
+        # The share that is lost does not wait for the ISM, so that the cells' work overlaps.
+        rate = s + w
+        loss = ism * if_less(_NO_GAS, ism, _lost(min(rate * max(until - now, 0.0), 60.0)), 0.0)
+        drained = loss * (1 / (rate + _TINY))
+        stars, blown = fma(drained, s, stars), drained * w
+        host = max(uint64(host_step[branch.host_row, cell]), infall) - base
+        if returning is not None:
+            leaving = blown * _value(rates, r.F_EJECT)
+            _add(arrivals, _at(host + _ONE, _EJECTED, returning), leaving)
+            blown -= leaving
+        _add(arrivals, _at(host, _INFLOW, returning), blown)
+        ism, now, cell = ism - loss, max(until, now), cell + _ONE
+        if not any_less(now, stop):  # This is known early, so to mispredict it costs less.
+            break
 
-    forming, blowing = rates.star_formation, rates.wind
-    along_v = (branch.ln_v + shift - rates.ln_v_first) / rates.ln_v_spacing
-    along_v = min(max(along_v, 0.0), forming.shape[1] - 1.000001)
-    along_d = min(max(branch.along_density - 3 * shift, 0.0), max(len(forming) - 1.000001, 0.0))
-    v, d = uint64(along_v), uint64(along_d)
-    along_v, along_d = along_v - v, along_d - d
-    stop = min(t_merge, edges[-1])
-    while now < stop and ism > _NO_GAS:
-        until = min(edges[cell + _ONE], stop)
-        s = _between(forming, d, v, cell, along_d, along_v) * (until - now)
-        w = _between(blowing, d, v, cell, along_d, along_v) * (until - now)
-        left = ism * _exp(-min(s + w, 60.0))
-        drained = (ism - left) / (s + w + 1e-300)
-        stars += drained * s
-        host = max(uint64(host_step[branch.host_row, cell]), infall)
-        arrivals[host - base, _INFLOW] += drained * w
-        ism, now, cell = left, until, cell + _ONE
-
-    if merged > 0:
-        _merge(branch, ism, stars, t_merge, window, merged, knots, host_step, rates, arrivals)
-    return ism, stars, 1 - merged
+    if any_less(0.0, merged):
+        kept = stars * (1 - _value(rates, r.F_STRIPPED))
+        timing = t_merge - window * 0.5, window, merged
+        _merge(branch, ism, kept, timing, knots, host_step, rates, arrivals, returning)
+    return ism, stars, merged
 
 
 @inline
-def _between(table: Floats, d: int, v: int, cell: int, along_d: float, along_v: float) -> float:
-    value = table[d, v, cell] + along_v * (table[d, v + _ONE, cell] - table[d, v, cell])
-    if len(table) > 1:
-        low, high = table[d + _ONE, v, cell], table[d + _ONE, v + _ONE, cell]
-        value += along_d * (low + along_v * (high - low) - value)
-    return value
+def _hat(place: Number, point: int) -> Number:
+    return max(1 - abs(place - int64(point)), 0.0)
+
+
+@inline
+def _between(table: Floats, along_d: Number, along_v: Number, cell: int) -> tuple[Number, Number]:
+    """A satellite's two rates, interpolated as a sum over all points that any lane lies next to."""
+    s = w = filled(table, 0.0)
+    for d in range(int64(least(along_d)), int64(np.ceil(greatest(along_d))) + 1):
+        for v in range(int64(least(along_v)), int64(np.ceil(greatest(along_v))) + 1):
+            weight = _hat(along_d, d) * _hat(along_v, v)
+            s = fma(weight, load(table, (d, v, cell, 0)), s)
+            w = fma(weight, load(table, (d, v, cell, 1)), w)
+    return s, w
 
 
 @inline
 def _merge(
-    branch: np.record,
-    ism: float,
-    stars: float,
-    t_merge: float,
-    window: float,
-    merged: float,
+    branch: Record,
+    ism: Number,
+    stars: Number,
+    timing: tuple[Number, Number, Number],
     knots: np.ndarray,
     host_step: Ints,
     rates: Rates,
     arrivals: Floats,
+    returning: Floats | None,
 ) -> None:
-    """Give the fraction `merged` of a satellite to whichever central holds it as it merges."""
-    edges, reference = rates.edges, rates.reference_edges
-    begin, cell, step = t_merge - window / 2, uint64(branch.cell), uint64(branch.infall)
-    while edges[cell + _ONE] < begin:
+    """Give a share of a satellite to whichever central holds it as it merges.
+
+    `timing` is when the merger begins and how long it takes, in Gyr, and that share.
+    """
+    (begin, window, merged), edges, reference = timing, rates.edges, rates.reference_edges
+    cell, step, last_cell = uint64(branch.cell), uint64(branch.infall), uint64(len(edges) - 2)
+    # In a lane where it does not merge, it holds up no search.
+    earliest, latest = if_less(0.0, merged, begin, 1e30), if_less(0.0, merged, begin * 1.0001, 0.0)
+    while cell < last_cell and not any_less(earliest, load(edges, cell + _ONE)):
         step = max(step, uint64(host_step[branch.host_row, cell]))
         cell += _ONE
-    pace = (reference[cell + _ONE] - reference[cell]) / (edges[cell + _ONE] - edges[cell])
-    begin = reference[cell] + (begin - edges[cell]) * pace
-    window = window * pace + 1e-300
+    # Steps are in the reference cosmology's time, to which each lane's cell takes it.
+    pace = load(rates.pace, cell)
+    start = fma(begin - load(edges, cell), pace, reference[cell])
+    while cell < last_cell and any_less(load(edges, cell + _ONE), latest):
+        cell += _ONE
+        edge, own = load(edges, cell), load(rates.pace, cell)
+        start = if_less(begin, edge, start, fma(begin - edge, own, reference[cell]))
+        pace = if_less(begin, edge, pace, own)
+    window = window * pace + _TINY
 
-    done, base = 0.0, uint64(branch.base)
-    while done < merged:
+    done, base = filled(ism, 0.0), uint64(branch.base)
+    while any_less(done, merged):
         t0, t1 = knots[step].time, knots[step + _ONE].time
         following = uint64(knots[step].then)
-        reached = merged if following == step else min((t1 - begin) / window, merged)
-        if reached > done:
+        if following == step or any_less(if_less(done, merged, start, 1e30), t1):
+            reached = merged if following == step else max(min((t1 - start) / window, merged), done)
             # Sharing the gas between the step's two ends makes it continuous in the merging time.
-            late = _unit((begin + window * (done + reached) / 2 - t0) / (t1 - t0 + 1e-300))
+            late = _unit((start + window * (done + reached) * 0.5 - t0) / (t1 - t0 + _TINY))
             share = reached - done
-            arrivals[step - base, ISM] += ism * share * (1 - late)
-            arrivals[step + _ONE - base, ISM] += ism * share * late
-            arrivals[step - base, STARS] += stars * share
+            _add(arrivals, _at(step - base, _ISM, returning), ism * share * (1 - late))
+            _add(arrivals, _at(step + _ONE - base, _ISM, returning), ism * share * late)
+            _add(arrivals, _at(step - base, _STARS, returning), stars * share)
             done = reached
         step = following

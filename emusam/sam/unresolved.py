@@ -53,7 +53,9 @@ class UnresolvedHalos:
         moves, exits = _parcel_rates(self._mass, cosmology, limits)
         both = np.block([[moves, np.diag(exits)], [np.zeros((points, 2 * points))]])
         self._carry, self._source = np.hsplit(expm(both * _TIME_STEP)[:points], 2)
-        self._carry, self._source = self._carry.T.copy(), self._source.T.copy()
+        self._carry = self._carry.T.copy()
+        # By the lightest halo that may accrete, the gas that a step brings to each mass.
+        self._source = np.pad(np.cumsum(self._source.T[::-1], axis=0)[::-1], ((0, 2), (0, 0)))
 
         # Even steps in a time that absorbs the rates' factor of w^gamma_2.
         fine = np.expm1(np.linspace(math.log1p(_EARLIEST), math.log1p(z[-1]), 2048))
@@ -76,17 +78,24 @@ class UnresolvedHalos:
         ratio = np.searchsorted(between, host / resolution)
         return self.leaf_kind(resolution) + len(self._mass) * (1 + ratio)
 
+    def keep_only(self, kinds: Ints) -> None:
+        """Forget the other kinds, and count these from 0."""
+        self._spectra, self.smooth = self._spectra[kinds], self.smooth[kinds]
+
     def gas(self, v_reion: float, cosmology: Cosmology) -> Floats:
         """By (kind, redshift), the share of the mass that comes as gas inside small halos.
 
         The share `smooth[kind]` comes in no halo, and brings gas only if the host may accrete.
         """
-        z = self._z
-        early = np.clip((z[:-1] - cosmology.z_reion) / (z[:-1] - z[1:]), 0, 1)[:, None]
-        unit_v = cosmology.virial_velocity(1.0, (z[:-1] + z[1:]) / 2)
-        ln_v = np.add.outer(np.log(unit_v / v_reion), np.log(self._mass) / 3)
-        allowed = early + (1 - early) * np.clip(0.5 + ln_v * (3 / _MASS_STEP), 0, 1)
-        shares = _follow_parcels(allowed, self._carry, self._source, self._places)
+        # Until reionization every halo accretes, so the solution starts just before it.
+        first = max(int(np.searchsorted(-self._z, -cosmology.z_reion)) - 2, 0)
+        first = min(first, len(self._z) - 2)
+        z = self._z[first:]
+        early = ((z[:-1] - cosmology.z_reion) / (z[:-1] - z[1:])).clip(0, 1)
+        lightest = (v_reion / cosmology.virial_velocity(1.0, (z[:-1] + z[1:]) / 2)) ** 3
+        threshold = np.log(lightest / self._mass[0]) / _MASS_STEP + 0.5
+        places = np.maximum(self._places - first, 0)
+        shares = _follow_parcels(early, threshold, self._carry, self._source, places)
         return self._spectra @ shares.T
 
 
@@ -135,20 +144,28 @@ def _spectra(mass: Floats, cosmology: Cosmology, limits: GrowthLimits) -> tuple[
 
 
 @kernel
-def _follow_parcels(allowed: Floats, carry: Floats, source: Floats, places: Floats) -> Floats:
-    """The mean share of gas by (time, halo mass), at fractional `places` among the time steps."""
-    steps, points = allowed.shape
-    share = np.zeros((steps + 1, points))
-    share[0] = allowed[0]
+def _follow_parcels(
+    early: Floats, threshold: Floats, carry: Floats, source: Floats, places: Floats
+) -> Floats:
+    """The mean share of gas by (time, halo mass), at fractional `places` among the time steps.
+
+    In each step, all halos accrete for the share `early` of it. Otherwise only those do that lie
+    above `threshold` on the grid of masses, and the one just below it does in part.
+    """
+    steps, points = len(early), len(carry)
+    share = np.empty((steps + 1, points))
+    for i in range(points):
+        share[0, i] = early[0] + (1 - early[0]) * min(max(i + 1 - threshold[0], 0.0), 1.0)
     for step in range(steps):
-        if allowed[step, 0] == 1:  # Even the least halos accrete, and always have.
-            share[step + 1] = 1.0
-            continue
-        after = share[step + 1]
-        for j in range(points):
-            before, accretes = share[step, j], allowed[step, j]
-            for i in range(points):
-                after[i] += before * carry[j, i] + accretes * source[j, i]
+        after, place = share[step + 1], min(max(threshold[step], 0.0), points)
+        point, late = int(place), 1 - early[step]
+        for i in range(points):
+            above = source[point, i] + (place - point) * (source[point + 1, i] - source[point, i])
+            after[i] = early[step] * source[0, i] + late * above
+        for j in range(points):  # A parcel's past lies in lighter halos only.
+            before, row = share[step, j], carry[j]
+            for i in range(np.uint64(j - j % 4), np.uint64(points)):
+                after[i] += before * row[i]
     found = np.empty((len(places), points))
     for k, place in enumerate(places):
         step = min(int(place), steps - 1)

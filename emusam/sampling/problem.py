@@ -1,8 +1,10 @@
 """What is to be sampled, and exact runs of it."""
 
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -11,7 +13,8 @@ from emusam.emulator import Comparison, Design
 from emusam.emulator.derived import Derive
 from emusam.priors import ParameterSpace
 from emusam.runtime.arrays import Floats
-from emusam.runtime.errors import InputError, StorageError
+from emusam.runtime.batches import each_point, sparing_others
+from emusam.runtime.errors import InputError
 from emusam.runtime.reprs import brief
 from emusam.runtime.units import make_plain
 from emusam.runtime.workers import Workers
@@ -29,6 +32,18 @@ class Evaluation:
     log_l: float
 
     __repr__ = brief
+
+
+@runtime_checkable
+class BatchSimulator(Protocol):
+    """A simulator that is faster on several points at once. Samplers then call only `many`."""
+
+    @property
+    def batch_size(self) -> int:
+        """The number of points that cost no more than one."""
+
+    def many(self, points: Sequence[dict[str, float]]) -> Sequence[Evaluation | Exception]:
+        """Each point's run, or the error at which it failed. None may depend on the others."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +109,8 @@ class Batch:
 def run_batches(workers: Workers[Problem], points: Floats) -> Iterator[Batch]:
     """Run the model at points in physical units, and yield the results in order."""
     size = int(np.clip(len(points) // (2 * workers.count), 1, _LARGEST_BATCH))
+    if isinstance(simulate := workers.context.simulate, BatchSimulator):
+        size += -size % simulate.batch_size
     return workers.each(_run_batch, [points[i : i + size] for i in range(0, len(points), size)])
 
 
@@ -101,13 +118,14 @@ def _run_batch(problem: Problem, points: Floats) -> Batch:
     vectors = np.full((len(points), len(problem.observed)), np.nan)
     log_l = np.full(len(points), -np.inf)
     failure = None
-    for row, point in enumerate(points):
-        try:
-            run = problem.simulate(problem.space.as_dict(point))
-        except (MemoryError, StorageError):
-            raise  # The machine's fault, which says nothing about the likelihood here.
-        except Exception as error:
-            failure = failure or f"{type(error).__name__}: {' '.join(str(error).split())}"
+    simulate, named = problem.simulate, [problem.space.as_dict(point) for point in points]
+    if isinstance(simulate, BatchSimulator):
+        runs = simulate.many(named)
+    else:
+        runs = sparing_others(partial(each_point, simulate), named, 1)
+    for row, run in enumerate(runs):
+        if isinstance(run, Exception):
+            failure = failure or f"{type(run).__name__}: {' '.join(str(run).split())}"
             continue
         if np.shape(run.vector) != problem.observed.shape:
             raise InputError(

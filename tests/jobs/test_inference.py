@@ -27,7 +27,7 @@ def test_the_posterior_opens_in_arviz_and_holds_exact_likelihoods(finished_run):
     posterior = arviz.from_netcdf(finished_run / "posterior.nc")
     assert posterior["posterior"]["mu"].dims == ("chain", "draw")
     params = {name: float(draws[3, -1]) for name, draws in posterior["posterior"].items()}
-    exact = Analysis.from_config(finished_run / "config.toml").log_likelihood(params)
+    exact = Analysis.from_config(finished_run / "config.toml").log_likelihoods([params])[0]
     assert float(posterior["sample_stats"]["log_l"][3, -1]) == pytest.approx(exact, abs=1e-6)
 
     summary = json.loads((finished_run / "summary.json").read_text())

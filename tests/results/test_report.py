@@ -57,7 +57,8 @@ def test_the_fit_shows_the_model_run_afresh_at_the_best_draw(finished_run):
     best = run.posterior.best_params
     panel = plot_fit(run, ax=Figure().add_subplot())
     (line,) = [line for line in panel.lines if line.get_label() == "best draw"]
-    np.testing.assert_allclose(line.get_ydata(), run.analysis.mass_functions(best)[0].phi, 1e-6)
+    (phi,) = run.analysis.likelihood.forward.phis([run.analysis.complete(best)])
+    np.testing.assert_allclose(line.get_ydata(), phi, 1e-6)
 
 
 def test_the_corner_plots_contours_hold_what_its_caption_says(finished_run):

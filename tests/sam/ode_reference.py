@@ -28,6 +28,8 @@ class Central:
     hot: float
     ism: float = 0.0
     stars: float = 0.0
+    ejected: float = 0.0
+    stripped: float = 0.0
     satellites: list = field(default_factory=list)
 
 
@@ -67,29 +69,43 @@ class OdeModel:
         cut_off = 1 + math.exp(math.log10(mass / p["m_cool"]) / p["dlog_m_cool"])
         cooling = y[0] * x ** -p["alpha_cool"] / p["tau_cool"] * cut_off ** -p["beta_cool"]
         stars, wind = self.ism_rates(mass, self.radius_and_velocity(mass, x)[1], x)
-        change = [self.gas_share(mass, x) * growth - cooling + wind * y[1]]
-        change += [cooling - (stars + wind) * y[1], stars * y[1]]
-        for satellite, ism in zip(satellites, y[3::2], strict=True):
+        f_eject, returning = self.ejection(mass, x)
+        change = [self.gas_share(mass, x) * growth - cooling + returning * y[3]]
+        change += [cooling - (stars + wind) * y[1], stars * y[1], -returning * y[3]]
+        blown = wind * y[1]
+        for satellite, ism in zip(satellites, y[4::2], strict=True):
             stars, wind = self.ism_rates(satellite.m_halo, satellite.v, x)
-            change[0] += wind * ism
+            blown += wind * ism
             change += [-(stars + wind) * ism, stars * ism]
+        change[0] += (1 - f_eject) * blown
+        change[3] += f_eject * blown
         return change
 
+    def ejection(self, mass, x):
+        """The share of the winds that leaves the halo, and the rate at which that gas returns."""
+        if "tau_return" not in (p := self.p):
+            return 0.0, 0.0
+        v = self.radius_and_velocity(mass, x)[1] / 200
+        return p.get("f_eject", 1.0), 1 / (
+            p["tau_return"] * x ** p["alpha_return"] * v ** p["beta_return"]
+        )
+
     def advance(self, halo, t0, t1, m0, growth):
-        now = t0
+        now, lost = t0, self.p.get("f_stripped", 0.0)
         while now < t1:
             until = min([t1, *(satellite.t_merge for satellite in halo.satellites)])
-            y = [halo.hot, halo.ism, halo.stars]
+            y = [halo.hot, halo.ism, halo.stars, halo.ejected]
             y += [mass for each in halo.satellites for mass in (each.ism, each.stars)]
             args = (t0, m0, growth, halo.satellites)
             y = solve_ivp(
                 self.derivative, (now, until), y, "LSODA", args=args, rtol=self.tolerance, atol=1.0
             ).y[:, -1]
-            halo.hot, halo.ism, halo.stars = y[:3]
-            for satellite, ism, stars in zip(halo.satellites, y[3::2], y[4::2], strict=True):
+            halo.hot, halo.ism, halo.stars, halo.ejected = y[:4]
+            for satellite, ism, stars in zip(halo.satellites, y[4::2], y[5::2], strict=True):
                 satellite.ism, satellite.stars = ism, stars
                 if satellite.t_merge <= until:
-                    halo.ism, halo.stars = halo.ism + ism, halo.stars + stars
+                    halo.ism, halo.stars = halo.ism + ism, halo.stars + (1 - lost) * stars
+                    halo.stripped += lost * stars
             halo.satellites = [each for each in halo.satellites if each.t_merge > until]
             now = until
 
@@ -102,7 +118,7 @@ class OdeModel:
         return factor * self.p["f_df"] * GYR * radius / velocity * shape * q / math.log(1 + q)
 
     def galaxies(self, forest, z, trees=None):
-        """Rows of (tree_id, is_central, m_star, m_ism, m_hot), for all trees or those listed."""
+        """Rows like those of `Model.galaxies`, for all trees or those listed."""
         nodes = np.flatnonzero(np.isin(forest.tree, forest.tree if trees is None else trees))
         mass, t_out, rows = forest.mass, self.age(z), []
         progenitors = defaultdict(list)
@@ -124,6 +140,8 @@ class OdeModel:
                 v = self.radius_and_velocity(mass[other], x)[1]
                 own = Satellite(mass[other], v, t_merge, falling.ism, falling.stars)
                 halo.hot += falling.hot
+                halo.ejected += falling.ejected
+                halo.stripped += falling.stripped
                 halo.satellites += [own, *falling.satellites]
             halos[node] = halo
             if (after := forest.descendant[node]) >= 0:
@@ -133,10 +151,30 @@ class OdeModel:
                 self.advance(halo, now, min(then, t_out), mass[node], growth)
         for node, halo in halos.items():
             label = forest.tree[node] + 1
-            rows.append((label, True, halo.stars, halo.ism, halo.hot))
-            rows += [(label, False, each.stars, each.ism, 0.0) for each in halo.satellites]
-        types = ["i8", "?", "f8", "f8", "f8"]
-        names = ("tree_id", "is_central", "m_star", "m_ism", "m_hot")
+            after, m_halo = forest.descendant[node], mass[node]
+            if after >= 0 and node == progenitors[after][0]:
+                smooth, then = (
+                    mass[after] - mass[progenitors[after]].sum(),
+                    self.age(forest.redshift[node]),
+                )
+                m_halo += smooth * (t_out - then) / (self.age(forest.redshift[after]) - then)
+            rate = self.ism_rates(m_halo, self.radius_and_velocity(m_halo, 1 + z)[1], 1 + z)[0]
+            own = halo.stars, halo.ism, halo.hot, halo.ejected, halo.stripped, rate * halo.ism / 1e9
+            rows.append((label, True, *own))
+            for each in halo.satellites:
+                sfr = self.ism_rates(each.m_halo, each.v, 1 + z)[0] * each.ism / 1e9
+                rows.append((label, False, each.stars, each.ism, 0.0, 0.0, 0.0, sfr))
+        types = ["i8", "?", *["f8"] * 6]
+        names = (
+            "tree_id",
+            "is_central",
+            "m_star",
+            "m_ism",
+            "m_hot",
+            "m_ejected",
+            "m_stripped",
+            "sfr",
+        )
         return np.array(rows, dtype=list(zip(names, types, strict=True)))
 
 

@@ -1,12 +1,14 @@
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
+import numba
 import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 from scipy.linalg import expm
 
 from emusam import Cosmology, Forest, Model
+from emusam.runtime.lanes import side_by_side
 from emusam.sam import Accuracy, Physics, solver
 from emusam.sam.laws import PowerLawStarFormation
 from emusam.trees import ForestSettings
@@ -69,16 +71,28 @@ def test_a_law_sees_the_mass_that_a_satellite_had_at_infall(forest):
     assert_agrees(model.galaxies(params), plain.galaxies(forest, 0.07), 0.01)
 
 
-def test_a_step_is_the_matrix_exponential_from_slow_to_stiff_and_for_equal_eigenvalues():
-    rates = 10 ** np.random.default_rng(5).uniform(-6, 5, (200, 3))
+@numba.njit
+def exponentiate(steps, count, values, matrices):
+    solver._exponentiate(steps, count, values, None, matrices)
+
+
+@pytest.mark.parametrize("wide", [False, True])
+def test_a_step_is_the_matrix_exponential_from_slow_to_stiff_and_for_equal_eigenvalues(wide):
+    rates = 10 ** np.random.default_rng(5).uniform(-6, 5, (120, 3))
     rates[:20, 1], rates[:20, 2] = rates[:20, 0], 1e-20
-    steps, matrices = np.ones((5, 200)), np.empty((6, 200))
-    steps[:3] = np.log(rates.T)
+    steps = np.ones((6, solver._BLOCK))
+    steps[:3, :120] = np.log(rates.T)
     steps[2] -= steps[1]
-    solver._exponentiate(steps, 200, (np.inf, np.inf, np.inf), matrices)
-    for (c, s, w), ours in zip(rates, matrices.T, strict=True):
-        exact = expm(np.array([[-c, w, 1], [c, -s - w, 0], [0, 0, 0]]))[:2].ravel()
+    given = [steps.ravel(), np.full(11, 1e26), np.zeros(9 * solver._BLOCK)]
+    steps, values, matrices = (side_by_side([each]) if wide else each for each in given)
+    exponentiate(steps, 120, values, matrices)
+    rows = (matrices[:, 5] if wide else matrices).reshape(9, -1)[: 9 if wide else 6, :120]
+    for (c, s, w), ours in zip(rates, rows.T, strict=True):
+        whole = expm(np.array([[-c, w, 0, 1], [c, -s - w, 0, 0], [0, s, 0, 0], [0, 0, 0, 0]]))
+        exact = whole[:3, [0, 1, 3]].ravel()[: len(ours)]
         assert ours == pytest.approx(exact, abs=3e-3 if c + s + w > 0.3 else 1e-6)
+        if c + s + w < 0.3:  # Even the least of stars keep their precision.
+            assert ours[6:] == pytest.approx(exact[6:], rel=1e-3)
 
 
 @settings(max_examples=30)

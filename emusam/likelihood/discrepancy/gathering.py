@@ -88,7 +88,7 @@ def _recipe(name: str, experiment: Experiment, request: Request) -> dict[str, An
         "forests": [asdict(experiment.forest_settings(z)) for z in roots],
         "cosmology": asdict(experiment.cosmology),
         "accuracy": asdict(experiment.accuracy),
-        "laws": [type(law).__name__ for law in vars(physics).values()],
+        "laws": [type(law).__name__ for law in physics.laws],
         "law_files": [files.digest(path) for path in request.law_files],
     }
     if experiment.plan != RedshiftPlan():

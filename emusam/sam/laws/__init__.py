@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from emusam.runtime.reprs import brief
 from emusam.sam.laws.cooling import CutOffCooling
 from emusam.sam.laws.law import Halo, Params, RateLaw
+from emusam.sam.laws.reincorporation import PowerLawReincorporation
 from emusam.sam.laws.star_formation import PowerLawStarFormation
 from emusam.sam.laws.wind import PowerLawWind
 
@@ -13,6 +14,7 @@ __all__ = [
     "Halo",
     "Params",
     "Physics",
+    "PowerLawReincorporation",
     "PowerLawStarFormation",
     "PowerLawWind",
     "RateLaw",
@@ -21,17 +23,32 @@ __all__ = [
 
 @dataclass(frozen=True)
 class Physics:
-    """The three laws of a model. Each defaults to that of Benson (2014)."""
+    """The laws of a model. The first three default to those of Benson (2014).
+
+    With a law of `reincorporation`, the share `f_eject` of every wind leaves the halo, and returns
+    to its hot gas at that law's rate. Without one, all winds go to the hot gas.
+    """
 
     cooling: RateLaw = field(default_factory=CutOffCooling)
     star_formation: RateLaw = field(default_factory=PowerLawStarFormation)
     wind: RateLaw = field(default_factory=PowerLawWind)
+    reincorporation: RateLaw | None = None
 
     __repr__ = brief
 
     @property
+    def laws(self) -> tuple[RateLaw, ...]:
+        """The laws that are in use."""
+        return tuple(law for law in vars(self).values() if law is not None)
+
+    @property
     def parameters(self) -> tuple[str, ...]:
         """The names of all parameters that the model needs, merging and reionization included."""
-        laws = (self.cooling, self.star_formation, self.wind)
-        names = [name for law in laws for name in law.parameters]
+        names = [name for law in self.laws for name in law.parameters]
         return tuple(dict.fromkeys([*names, "f_df", "v_reion"]))
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        """The names of the parameters that it takes, but does not need."""
+        names = [name for law in self.laws for name in law.options]
+        return (*names, "f_stripped", *(() if self.reincorporation is None else ("f_eject",)))

@@ -30,6 +30,10 @@ class Halo:
 
     __repr__ = brief
 
+    def velocity_power(self, exponent: float) -> Floats:
+        """(v_vir / 200 km/s) to this power. On the solver's grids it is far cheaper than `**`."""
+        return (self.v_vir / 200) ** exponent
+
 
 class RateLaw(ABC):
     """One flow of mass between the reservoirs, as a function of the halo and never of its gas.
@@ -39,13 +43,16 @@ class RateLaw(ABC):
 
     parameters: ClassVar[tuple[str, ...]] = ()
     """The names that the law reads from `params`."""
+    options: ClassVar[tuple[str, ...]] = ()
+    """The names that it reads only if they are there."""
 
     @abstractmethod
     def rate(self, halo: Halo, params: Params) -> Floats:
         """The flow, before any ceiling.
 
         For cooling, this is per unit hot gas mass, in 1/Gyr. For star formation it is per unit
-        ISM mass, in 1/Gyr. For winds it is per unit star formation rate, so it has no unit.
+        ISM mass, in 1/Gyr. For winds it is per unit star formation rate, so it has no unit. For
+        reincorporation it is per unit ejected mass, in 1/Gyr.
         """
 
     def ceiling(self, params: Params) -> float:

@@ -14,7 +14,7 @@ class PowerLawStarFormation(RateLaw):
 
     def rate(self, halo: Halo, params: Params) -> Floats:
         at_200_km_s = (1 + halo.z) ** -params["alpha_star"] / params["tau_star"]
-        return at_200_km_s * (halo.v_vir / 200) ** -params["beta_star"]
+        return at_200_km_s * halo.velocity_power(-params["beta_star"])
 
     def ceiling(self, params: Params) -> float:
         return 1 / params["tau_star_min"]

@@ -14,7 +14,7 @@ class PowerLawWind(RateLaw):
 
     def rate(self, halo: Halo, params: Params) -> Floats:
         at_200_km_s = params["f_wind"] * (1 + halo.z) ** params["alpha_wind"]
-        return at_200_km_s * (halo.v_vir / 200) ** params["beta_wind"]
+        return at_200_km_s * halo.velocity_power(params["beta_wind"])
 
     def ceiling(self, params: Params) -> float:
         return 1 / params["tau_wind_min"]

@@ -13,7 +13,8 @@ import numpy as np
 
 from emusam.emulator.pursuit import Pursuit
 from emusam.runtime.arrays import Bools, Floats
-from emusam.runtime.kernels import fma, kernel, subkernel
+from emusam.runtime.kernels import kernel, subkernel
+from emusam.runtime.lanes import fma
 from emusam.sampling.reparameterisation import Reparameterisation
 from emusam.sampling.surrogate import SurrogatePosterior
 
