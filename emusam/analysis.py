@@ -18,7 +18,8 @@ from emusam.likelihood.experiment import Experiment
 from emusam.likelihood.nodes import RedshiftPlan, trees_needed
 from emusam.likelihood.optimal_roots import optimal_root_density
 from emusam.likelihood.search import BestFit, find_best_fit
-from emusam.observables import Model
+from emusam.observables import Measurement, Model
+from emusam.observables.quantities import OBSERVING
 from emusam.observables.systematics import check_names
 from emusam.observations import MassFunction
 from emusam.observations.mass_function import deviance_of, places
@@ -72,6 +73,11 @@ class Analysis:
         return f"<Analysis of {len(self.config.priors)} free parameters, {bins} bins>"
 
     def _as_fitted(self, data: MassFunction) -> MassFunction:
+        measurement = Measurement.like(data)
+        measurement.check_recipe()
+        needed = measurement.observable.parameters
+        if missing := [name for name in needed if name not in self.config.parameters]:
+            raise InputError(f"{data.name} needs {', '.join(missing)} in [parameters]; add each")
         if self.config.likelihood.lopsided:
             return data.with_limits()
         if not data.phi.all():
@@ -94,9 +100,14 @@ class Analysis:
         """`params` with the config's fixed parameters added."""
         return checked(self._named(params))
 
+    @cached_property
+    def _known(self) -> list[str]:
+        options = self.config.model.physics(self.config.folder).options
+        return [*self.config.parameters, *self.config.systematics, *options, *OBSERVING]
+
     def _named(self, params: Params) -> dict[str, float]:
         """Faults in names and units are the caller's, whatever the model makes of the values."""
-        check_names(params, [*self.config.parameters, *self.config.systematics])
+        check_names(params, self._known)
         return in_own_units({**self.config.fixed, **params}, self.config.parameters)
 
     def log_likelihood(self, params: Params) -> float:

@@ -13,8 +13,8 @@ from emusam.config.writer import dumps
 from emusam.cosmology import CosmologySettings
 from emusam.emulator import DesignSettings, EmulatorSettings
 from emusam.likelihood import LikelihoodSettings, NodeSettings
-from emusam.observables import NUISANCE
-from emusam.observables.quantities import find_observable
+from emusam.observables import NUISANCE, Observable
+from emusam.observables.quantities import OBSERVING, find_observable
 from emusam.observables.systematics import SYSTEMATICS, survey_parameters
 from emusam.observations import DataSettings
 from emusam.observations.datasets import surveys
@@ -62,9 +62,18 @@ class Config:
             raise InputError('there is nothing to fit; add [[data]] with name = "li_white_2009"')
         if not self.nodes.shared and self.nodes != NodeSettings():
             logger.warning("The [nodes] table is not used, as nodes.shared is false")
-        required = [*self.model.parameter_names(self.folder), *self._observables_parameters()]
+        physics, observables = self.model.physics(self.folder), self._observables()
+        required = [
+            *physics.parameters,
+            *(name for each in observables for name in each.parameters),
+        ]
+        options = [
+            *physics.options,
+            *OBSERVING,
+            *(name for each in observables for name in each.options),
+        ]
         always = list(dict.fromkeys([*required, *NUISANCE]))
-        known = list(dict.fromkeys([*always, *self.systematics]))
+        known = list(dict.fromkeys([*always, *options, *self.systematics]))
         self._drop({*self.model.replaced_parameters()} - {*known}, "a replaced law used")
         self._drop({*survey_parameters(surveys())} - {*known}, "a survey that is not fitted has")
         named = {
@@ -84,9 +93,9 @@ class Config:
         complete = {name: self.parameters.get(name, 0.0) for name in listed}
         object.__setattr__(self, "parameters", complete)
 
-    def _observables_parameters(self) -> list[str]:
+    def _observables(self) -> list[Observable]:
         quantities = [entry.quantity_from(self.folder) for entry in self.data]
-        return [name for each in quantities if each for name in find_observable(each).parameters]
+        return [find_observable(each) for each in quantities if each]
 
     @property
     def systematics(self) -> list[str]:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from emusam.cosmology.background import Cosmology, CosmologyLike, solar_masses
 from emusam.cosmology.power import sigma, sigma_slope
 from emusam.runtime.arrays import Floats
+from emusam.runtime.errors import InputError, suggest
 from emusam.runtime.units import plain
 
 HALO_PARAMETERS = ("h1", "h2")
@@ -29,14 +30,51 @@ _TINKER = np.array(
     ]
 )
 
+# Yung et al. (2024, MNRAS 530, 4868): A, a, b and c, each as a quadratic in z.
+_YUNG = np.array(
+    [
+        [0.11416632, -0.01486746, 0.00137191],
+        [1.05274399, 0.02803087, -0.00306126],
+        [8.62813020, 0.00384969, -0.02349983],
+        [1.13138924, 0.01713172, -0.00113630],
+    ]
+)
+_TINKER_UP_TO, _YUNG_FROM, _YUNG_UP_TO = 2.5, 6.0, 19.0
 
-def halo_mass_function(cosmology: CosmologyLike, m: ArrayLike, z: float) -> Floats:
-    """dn/dlnM in 1/Mpc^3 at virial masses `m` in Msun (Tinker et al. 2008)."""
+
+def halo_mass_function(
+    cosmology: CosmologyLike, m: ArrayLike, z: float, fit: str = "tinker08"
+) -> Floats:
+    """dn/dlnM in 1/Mpc^3 at virial masses `m` in Msun.
+
+    The `fit` is "tinker08" (Tinker et al. 2008), calibrated up to z = 2.5, or "yung24" (Yung et
+    al. 2024), calibrated from z = 6 to 19.
+    """
     cosmology, mass, z = Cosmology.of(cosmology), solar_masses(m), plain(z, "z")
-    amplitude, a, b, c = _tinker_coefficients(float(cosmology.delta_vir(z)), z)
+    if fit == "tinker08":
+        amplitude, a, b, c = _tinker_coefficients(float(cosmology.delta_vir(z)), z)
+    elif fit == "yung24":
+        amplitude, a, b, c = _YUNG @ [1, z, z**2]
+    else:
+        raise InputError(f"unknown fit {fit!r}; {suggest(str(fit), ['tinker08', 'yung24'])}")
     rms = sigma(cosmology, mass) * cosmology.growth(z)
     multiplicity = amplitude * ((b / rms) ** a + 1) * np.exp(-c / rms**2)
     return multiplicity * cosmology.matter_density / mass * sigma_slope(cosmology, mass)
+
+
+def high_redshift_correction(cosmology: Cosmology, m: Floats, z: float) -> Floats:
+    """The logarithm of Yung's mass function over Tinker's at `m` Msun, which `f_yung` multiplies.
+
+    It rises from nothing to its whole between the redshifts at which each was calibrated.
+    """
+    share, z = (
+        np.clip((z - _TINKER_UP_TO) / (_YUNG_FROM - _TINKER_UP_TO), 0, 1),
+        min(z, _YUNG_UP_TO),
+    )
+    yung, tinker = (
+        halo_mass_function(cosmology, m, z, fit) + 1e-300 for fit in ("yung24", "tinker08")
+    )
+    return share * np.log(yung / tinker)
 
 
 def _tinker_coefficients(overdensity: float, z: float) -> tuple[float, float, float, float]:

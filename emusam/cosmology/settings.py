@@ -12,6 +12,10 @@ from emusam.runtime.errors import InputError, suggest
 from emusam.runtime.reprs import brief
 from emusam.runtime.units import make_plain, plain
 
+COSMOLOGY_OPTIONS = ("f_yung", "planck18")
+"""`f_yung` is the share of the way from Tinker's halo mass function to Yung's at high redshift.
+`planck18` = 1 marks parameters whose `c1` to `c6` span Planck's errors, where nothing else says."""
+
 
 @dataclass(frozen=True)
 class CosmologySettings:
@@ -57,3 +61,4 @@ def _at(settings: CosmologySettings, *normals: float) -> Cosmology:
 
 WMAP9 = CosmologySettings()
 """The default."""
+PLANCK18 = CosmologySettings("planck18")

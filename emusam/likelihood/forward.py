@@ -93,8 +93,9 @@ def _through_curves(
     curves = {}
     for quantity in dict.fromkeys(each.quantity for each in measurements):
         own = [each for each in measurements if each.quantity == quantity]
-        span = min(each.low[0] for each in own), max(each.high[-1] for each in own)
-        scatter = min(each.scatter for each in own)
+        edges = np.hstack([each.log_edges for each in own])
+        span = edges.min(), edges.max()
+        scatter = min(each.log_scatter for each in own)
         curves[quantity] = Curves.of(own[0].observable, span, scatter, galaxies, points)
     return [each.of_curves(curves[each.quantity], points) for each in measurements]
 

@@ -14,7 +14,7 @@ from emusam.sam import Galaxies, Params
 
 _FINEST, _COARSEST = 0.01, 0.05  # dex
 _POINTS_PER_SIGMA = 6  # Then the grid moves even a lone galaxy's share of a bin by under 1%.
-_MARGIN = 3.0  # dex beyond the bins, from which offsets and scatter can still bring galaxies.
+_MARGIN = 3.5  # dex beyond the bins, from which offsets and scatter can still bring galaxies.
 _REACH = 6.0  # Standard deviations.
 
 
@@ -24,8 +24,8 @@ class Curves:
 
     Attributes:
         grid: log10 of the true value.
-        number: Galaxies per Mpc^3 at each point of the grid, by (model, point). It has
-            `mass_scatter`, which all surveys share, if the observable has systematics.
+        number: Galaxies per Mpc^3 at each point of the grid, by (model, point). It has the
+            observable's `added_scatter`, which all surveys share.
         cosmologies: Those of the models.
         seen: The grid's points as each survey sees them, kept for its other sets.
     """
@@ -60,7 +60,7 @@ class Curves:
             number, sums = np.zeros(len(grid)), deposited(observable, found, params, grid)
             number[:-1] = sums[:, 0]
             number[1:] += sums[:, 1]
-            added = observable.has_systematics and params.get("mass_scatter")
+            added = observable.added_scatter(params, found.z)
             return _blurred(number, abs(added) / step) if added else number
 
         number = np.array(each_point(curve, galaxies, points))
@@ -74,7 +74,7 @@ def deposited(observable: Observable, galaxies: Galaxies, params: Params, grid: 
     # A value of 0 or less lies below every grid.
     ln_value = np.log(np.maximum(true_values(observable, galaxies, params), 1e-37))
     per_dex = (len(grid) - 1) / (grid[-1] - grid[0])
-    weights = galaxies.count, galaxies.tree, galaxies.tree_weight
+    weights = observable.count(galaxies, params), galaxies.tree, galaxies.tree_weight
     return deposit(ln_value, per_dex / np.log(10), -grid[0] * per_dex, *weights, len(grid))
 
 

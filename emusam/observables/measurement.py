@@ -14,9 +14,8 @@ from emusam.observables import curves
 from emusam.observables.observable import Observable, true_values
 from emusam.observables.quantities import Quantity, find_observable, quantity_name
 from emusam.observables.redshifts import volume_mean
-from emusam.observables.systematics import offset_and_slope
 from emusam.observations import MassFunction
-from emusam.observations.conventions import CONCORDANCE, DEFAULT_EDGES, SDSS_SCATTER, conversion
+from emusam.observations.conventions import CONCORDANCE, SDSS_SCATTER, conversion
 from emusam.runtime.arrays import Bools, Floats, Ints
 from emusam.runtime.errors import InputError, suggest
 from emusam.runtime.reprs import brief
@@ -26,6 +25,9 @@ from emusam.sam.parameters import checked
 
 Redshift = float | tuple[float, float]
 """One redshift, or the two limits of a redshift bin."""
+
+HALF_BIN = 0.5
+"""How far a redshift bin may reach beyond the range in which an observable's recipe holds."""
 
 _CHOICES = {"population": ("all", "centrals", "satellites"), "masses": ("observed", "true")}
 _REACH = 6.0  # Standard deviations beyond which a galaxy does not touch a bin.
@@ -42,7 +44,8 @@ class Measurement:
         low: The bins' lower limits, in log10 Msun, rising.
         high: Their upper limits.
         z: The redshift.
-        quantity: "stellar", "ism" or "hi", or an `Observable` of your own.
+        quantity: One of `quantities.OBSERVABLES`, or an `Observable` of your own. Its `axis` says
+            what the bins and the scatter are in, if not log10 Msun and dex.
         scatter: The masses' random error in dex. For HI it adds to that of ALFALFA's masses.
         cosmology: The one that turned fluxes into masses and counts into densities. None means
             that of each model.
@@ -68,8 +71,9 @@ class Measurement:
     __repr__ = brief
 
     def __post_init__(self) -> None:
-        make_plain(self, low="dex(Msun)", high="dex(Msun)", scatter="dex")
         object.__setattr__(self, "observable", find_observable(self.quantity))
+        axis = self.observable.axis
+        make_plain(self, low=axis.unit, high=axis.unit, scatter=axis.per)
         if self.cosmology is not None:
             object.__setattr__(self, "cosmology", Cosmology.of(self.cosmology, distances_only=True))
         for name, choices in _CHOICES.items():
@@ -79,14 +83,35 @@ class Measurement:
             raise InputError(f"z is {self.z_range}; a redshift bin must rise, from 0 up")
         if not 0 <= self.z < np.inf:
             raise InputError(f"z is {self.z:g}; give a redshift from 0 up")
-        if not (len(self.low) and np.all(self.low < self.high) and np.all(abs(self.high) < 20)):
-            raise InputError("edges must be two or more rising values of log10(mass / Msun)")
-        if not self.low[0] > -20:
-            raise InputError("edges must be finite values of log10(mass / Msun)")
-        if not 0 <= self.scatter <= 2:
-            raise InputError(f"scatter is {self.scatter}; give it in dex, from 0 to 2")
+        if not (
+            len(self.low) and np.all(self.low < self.high) and np.all(self.high < axis.limits[1])
+        ):
+            raise InputError(f"edges must be two or more rising values of {axis.words}")
+        if not self.low[0] > axis.limits[0]:
+            raise InputError(f"edges must be finite values of {axis.words}")
+        if not 0 <= self.log_scatter <= 2:
+            raise InputError(f"scatter is {self.scatter}; give it in {axis.per}, from 0 to 2")
         if self.quantity == "hi" and self.masses == "true":
             raise InputError("HI masses always carry ALFALFA's scatter; leave masses as 'observed'")
+        if self.quantity == "uv" and self.masses == "true":
+            raise InputError(
+                "UV magnitudes always carry dust and bursts; leave masses as 'observed'"
+            )
+
+    def is_calibrated(self, margin: float = HALF_BIN) -> bool:
+        """Whether the observable's recipe holds at this redshift, give or take `margin`."""
+        (first, last), ends = self.observable.redshifts, self.z_range or (self.z, self.z)
+        is_inside = first - margin <= self.z <= last + margin
+        return is_inside and first - HALF_BIN <= ends[0] and ends[1] <= last + HALF_BIN
+
+    def check_recipe(self, margin: float = HALF_BIN) -> None:
+        """Refuse a redshift at which it does not."""
+        if not self.is_calibrated(margin):
+            first, last = self.observable.redshifts
+            raise InputError(
+                f"the recipe for {quantity_name(self.quantity)!r} is calibrated from z = {first:g}"
+                f" to {last:g}, and not at {self.redshift_label}"
+            )
 
     @classmethod
     def of(
@@ -101,8 +126,11 @@ class Measurement:
         """From a caller's keywords. Only observed stellar masses have a scatter by default."""
         if scatter is None:
             scatter = SDSS_SCATTER if (quantity, masses) == ("stellar", "observed") else 0.0
-        z, scatter = plain(z, "z"), plain(scatter, "scatter", "dex")
-        edges = plain(DEFAULT_EDGES if edges is None else edges, "edges", "dex(Msun)")
+        axis = find_observable(quantity).axis
+        if edges is None:
+            edges = np.linspace(*axis.usual[:2], round(np.ptp(axis.usual[:2]) / axis.usual[2]) + 1)
+        z, edges = plain(z, "z"), plain(edges, "edges", axis.unit)
+        scatter = plain(scatter, "scatter", axis.per)
         try:
             first, last = np.broadcast_to(np.asarray(z, dtype=float), 2).tolist()
             limits, width = np.ravel(np.asarray(edges, dtype=float)), float(scatter)
@@ -113,7 +141,9 @@ class Measurement:
             ) from error
         z_range = (first, last) if first != last and np.ndim(z) else None
         described = quantity, width, None, population, masses, z_range
-        return cls(limits[:-1], limits[1:], (first + last) / 2, *described)
+        made = cls(limits[:-1], limits[1:], (first + last) / 2, *described)
+        made.check_recipe(margin=0)
+        return made
 
     @classmethod
     def like(cls, data: MassFunction) -> Self:
@@ -127,9 +157,21 @@ class Measurement:
         return (self.low + self.high) / 2
 
     @property
+    def log_edges(self) -> tuple[Floats, Floats]:
+        """Each bin's least and greatest log10 value. For magnitudes they fall from bin to bin."""
+        axis = self.observable.axis
+        low, high = (self.low - axis.zero) / axis.scale, (self.high - axis.zero) / axis.scale
+        return (low, high) if axis.scale > 0 else (high, low)
+
+    @property
+    def log_scatter(self) -> float:
+        """`scatter` in dex."""
+        return self.scatter / abs(self.observable.axis.scale)
+
+    @property
     def window(self) -> Floats:
-        """The range of mass, in dex, over which each bin averages the forest's noise."""
-        return np.sqrt((self.high - self.low) ** 2 + 4 * np.pi * self.scatter**2)
+        """The range in dex over which each bin averages the forest's noise."""
+        return np.sqrt(np.subtract(*self.log_edges) ** 2 + 4 * np.pi * self.log_scatter**2)
 
     @property
     def redshift_label(self) -> str:
@@ -153,7 +195,7 @@ class Measurement:
         """The mass function of galaxies at redshift `z`, per Mpc^3 per dex."""
         from emusam.observables import counting  # Loads Numba.
 
-        params = checked(params)
+        params = checked(params, self.observable.parameters)
         a, b, per_volume = self._distortion(galaxies.cosmology, params)
         table = self._table(float(self.whole_scatter(params, b)))
         if table is None or self.population != "all" or b == 0:
@@ -164,9 +206,10 @@ class Measurement:
 
     def by_tree(self, galaxies: Galaxies, params: Params) -> Floats:
         """Each tree's galaxies per dex, by (tree, bin). The trees' weights turn it into `phi`."""
-        params = checked(params)
+        params = checked(params, self.observable.parameters)
         value = true_values(self.observable, galaxies, params)
-        chosen = (galaxies.count > 0) & (value > 0)
+        count = self.observable.count(galaxies, params)
+        chosen = (count > 0) & (value > 0)
         if self.population != "all":
             chosen &= galaxies.is_central == (self.population == "centrals")
         index = np.flatnonzero(chosen)
@@ -174,7 +217,7 @@ class Measurement:
         log10_value = np.log10(value[index], dtype=float)
         seen = (
             a + b * log10_value,
-            galaxies.count[index] * np.float64(per_volume),
+            count[index] * np.float64(per_volume),
             galaxies.tree[index],
         )
         return self._bin(*seen, len(galaxies.tree_weight), float(self.whole_scatter(params, b)))
@@ -192,7 +235,7 @@ class Measurement:
                 model,
             )
         # Sharing a galaxy between two points of the grid has scattered it a little already.
-        scatter = np.sqrt(max(self.scatter, found.step) ** 2 - found.step**2 / 6)
+        scatter = np.sqrt(max(self.log_scatter, found.step) ** 2 - found.step**2 / 6)
         return self._bin(*found.seen[key], len(points), float(scatter))
 
     def mass_function(self, galaxies: Galaxies, params: Params) -> MassFunction:
@@ -223,22 +266,25 @@ class Measurement:
             names = [name for name in COSMOLOGY_PARAMETERS if name in points]
             own = [measured.at({name: points[name][i] for name in names}) for i in range(count)]
             shift, per_volume = np.transpose([self._conversion(each) for each in own])
-        a, b = offset_and_slope(self._systematics(points), self.z, self.survey)
+        a, b = self._offset_and_slope(points)
         return a + b * shift, b * np.ones(count), per_volume
 
     def whole_scatter(self, params: Mapping[str, Any], slope: Any) -> Any:
-        """`scatter` with `mass_scatter` in quadrature, in dex, given the b of `distortion`."""
-        return np.hypot(self.scatter, slope * self._systematics(params).get("mass_scatter", 0.0))
+        """`scatter` with the observable's `added_scatter`, in dex, given the b of `distortion`."""
+        added = self.observable.added_scatter(params, self.z) if self.masses == "observed" else 0.0
+        return np.hypot(self.log_scatter, slope * added)
 
     def shares(
         self, log10_mass: Floats, scatter: Floats | float, reach: float
     ) -> tuple[Floats, Bools]:
         """By (mass, bin), the share that `scatter` dex puts there; and is it in `reach` sigma?"""
-        low, high = ((edge - log10_mass[:, None]) / scatter for edge in (self.low, self.high))
+        low, high = ((edge - log10_mass[:, None]) / scatter for edge in self.log_edges)
         return ndtr(high) - ndtr(low), (low < reach) & (high >= -reach)
 
-    def _systematics(self, params: Mapping[str, Any]) -> Mapping[str, Any]:
-        return params if self.observable.has_systematics and self.masses == "observed" else {}
+    def _offset_and_slope(self, params: Mapping[str, Any]) -> tuple[Any, Any]:
+        if self.masses == "true":
+            return 0.0, 1.0
+        return self.observable.offset_and_slope(params, self.z, self.survey)
 
     def _conversion(self, true: Cosmology) -> tuple[float, float]:
         if self.cosmology is None:
@@ -248,7 +294,7 @@ class Measurement:
 
     def _distortion(self, true: Cosmology, params: Params) -> tuple[float, float, float]:
         shift, per_volume = self._conversion(true)
-        a, b = offset_and_slope(self._systematics(params), self.z, self.survey)
+        a, b = self._offset_and_slope(params)
         return a + b * shift, b, per_volume
 
     def _bin(
@@ -258,7 +304,10 @@ class Measurement:
 
         binned = np.zeros((groups, len(self.low)))
         if (table := self._table(scatter)) is None:
-            counting.sort(log10_mass, weight, group, self.low, self.high, binned)
+            axis = self.observable.axis
+            counting.sort(
+                axis.zero + axis.scale * log10_mass, weight, group, self.low, self.high, binned
+            )
         else:
             counting.spread(log10_mass, weight, group, table, binned)
         return binned
@@ -272,10 +321,11 @@ class Measurement:
         return self._tables[scatter]
 
     def _tabulate(self, scatter: float) -> _Table | None:
-        below, above = np.hypot(self.observable.scatter(np.array([0.0, self.high[-1]])), scatter)
+        low, high = np.min(self.log_edges), np.max(self.log_edges)
+        below, above = np.hypot(self.observable.scatter(np.array([0.0, high])), scatter)
         if above < _SHARP:
             return None
-        grid = np.arange(self.low[0] - _REACH * below, self.high[-1] + _REACH * above, above / 32)
+        grid = np.arange(low - _REACH * below, high + _REACH * above, above / 32)
         whole = np.hypot(self.observable.scatter(grid), scatter)
         share, touched = self.shares(grid, whole[:, None], _REACH)
         first = touched.argmax(axis=1)

@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from emusam.cosmology import CosmologyLike, CosmologySettings
 from emusam.observables.measurement import Measurement, Redshift
-from emusam.observables.quantities import Quantity
+from emusam.observables.quantities import OBSERVING, Quantity
 from emusam.observables.systematics import check_names
 from emusam.observations import MassFunction
+from emusam.observations.axes import MASS
 from emusam.observations.conventions import DEFAULT_EDGES, LOCAL_UNIVERSE
 from emusam.runtime.batches import unsparing
 from emusam.runtime.lanes import LANES
@@ -57,7 +58,12 @@ class Model:
         self._forest, self._cosmology = forest, cosmology
         self._physics, self._accuracy = physics or Physics(), accuracy or Accuracy()
         self._snapshots: dict[float, Snapshot] = {}
-        self._names = (*self._physics.parameters, *self._physics.options, *further_parameters)
+        self._names = (
+            *self._physics.parameters,
+            *self._physics.options,
+            *OBSERVING,
+            *further_parameters,
+        )
         self._root_z = forest.z
         self._warned: set[float] = set()
 
@@ -84,7 +90,7 @@ class Model:
         """Every galaxy at redshift `z`, with true masses: no scatter, `mu` or `kappa`.
 
         The columns are `tree_id`, `is_central`, `m_halo`, `m_star`, `m_ism` and `m_hot` in Msun,
-        `weight` per Mpc^3, and `sfr`, the rate at which stars are locked up, in Msun/yr. A
+        `weight` per Mpc^3, and `sfr`, the star formation rate, in Msun/yr. A
         satellite's `m_halo` is its mass at infall. A model with that physics adds `m_stripped`,
         the stars lost to a halo in mergers, and `m_ejected`, the gas that is outside it.
         """
@@ -127,7 +133,8 @@ class Model:
             params: The parameters. `mu` and `kappa` shift stellar masses only.
             z: The redshift; or a bin's two limits, for the mean over its comoving volume.
             edges: The bins' edges in log10 Msun; by default, every 0.1 dex from 7 to 12.5.
-            quantity: "stellar", "ism" or "hi", or an `Observable` of your own.
+            quantity: "stellar", "ism" or "hi"; "sfr", with edges in log10 Msun/yr; "uv", with edges
+                in AB magnitudes; or an `Observable` of your own.
             scatter: The masses' random error in dex: by default 0.07 for stars, and otherwise 0.
                 HI masses always carry ALFALFA's scatter as well.
             population: "all", "centrals" or "satellites".
@@ -171,7 +178,8 @@ class Model:
     ) -> Measurement:
         m = Measurement.of(z, edges, quantity, scatter, population=population)
         check_names(
-            {name for params in points for name in params}, (*self._names, *m.observable.parameters)
+            {name for params in points for name in params},
+            (*self._names, *m.observable.parameters, *m.observable.options),
         )
         limits = (*m.low.tolist(), m.high[-1])
         return _kept(m.z_range or m.z, limits, quantity, m.scatter, "observed", population)
@@ -179,7 +187,11 @@ class Model:
     def _measure(
         self, m: Measurement, params: Params, found: Sequence[Galaxies], noise: bool = True
     ) -> MassFunction:
-        self._warn_if_lacking(m.z_range[1] if m.z_range else m.z, m.low[0], found[0])
+        self._warn_if_lacking(
+            m.z_range[1] if m.z_range else m.z,
+            m.low[0] if m.observable.axis == MASS else 0,
+            found[0],
+        )
         epochs, weights = m.epochs()
         count = Measurement.by_tree if noise else Measurement.phi
         parts = [count(epoch, each, params) for epoch, each in zip(epochs, found, strict=True)]

@@ -6,11 +6,25 @@ from pathlib import Path
 from emusam.observables.hi import HiMass
 from emusam.observables.ism import IsmMass
 from emusam.observables.observable import Observable
-from emusam.observables.stellar import StellarMass
+from emusam.observables.sfr import StarFormationDensity, StarFormationRate
+from emusam.observables.stellar import SatelliteMass, StellarMass
+from emusam.observables.uv import UvLuminosity
 from emusam.runtime.errors import InputError, suggest
 from emusam.runtime.user_code import load_instance, locate_class
 
-OBSERVABLES = {"stellar": StellarMass(), "ism": IsmMass(), "hi": HiMass()}
+OBSERVABLES = {
+    "stellar": StellarMass(),
+    "ism": IsmMass(),
+    "hi": HiMass(),
+    "sfr": StarFormationRate(),
+    "uv": UvLuminosity(),
+    "satellites": SatelliteMass(),
+    "sfr_density": StarFormationDensity(),
+}
+OBSERVING = tuple(
+    name for each in OBSERVABLES.values() for name in (*each.parameters, *each.options)
+)
+"""The parameters of these, which any model takes."""
 
 Quantity = str | Observable
 """One of `OBSERVABLES`; or a user's own, itself or as "file.py:ClassName"."""

@@ -85,6 +85,8 @@ def _published(name: str, poisson_only: bool) -> MassFunction:
     if poisson_only and reading.columns[-1].name != "sigma_cv_dex":
         raise InputError(f"{name} does not list its Poisson errors apart; use errors = 'published'")
     reading.note(f"conversions in the table: {reading.entry('conversions')}")
+    if "_uv_" in name:  # Whatever cosmology it was published for, the table is for h = 0.7.
+        reading = replace(reading, hints=replace(hints, h=0.7))
     if name.startswith("li_white"):
         reading = replace(reading, hints=replace(hints, **_LI_WHITE))
     return interpret(reading)

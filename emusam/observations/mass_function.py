@@ -11,12 +11,12 @@ from scipy.linalg import block_diag
 
 from emusam.cosmology import Cosmology
 from emusam.deviance import Deviance
+from emusam.observations.axes import MASS, Axis, axis_of
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError, suggest
 from emusam.runtime.units import make_plain, plain
 
-QUANTITIES = ("stellar", "ism", "hi")
-_DENSITY = ("dex-1 Mpc-3", "Mpc-3")
+QUANTITIES = ("stellar", "ism", "hi", "sfr", "uv", "satellites", "sfr_density")
 EDGE_TOLERANCE = 1e-3  # dex: tables round their bin limits
 
 
@@ -24,13 +24,16 @@ EDGE_TOLERANCE = 1e-3  # dex: tables round their bin limits
 class MassFunction:
     """Galaxies per Mpc^3 per dex of mass, in bins. Nothing carries a factor of h.
 
+    For the quantity "sfr" the bins are in log10 Msun/yr. For "uv" they are in absolute AB
+    magnitudes, and densities and the scatter are per magnitude.
+
     Attributes:
         low: Each bin's lower limit, in log10 Msun. Bins rise, and may have gaps between them.
         high: Each bin's upper limit.
         phi: The mean density in each bin.
         covariance: The covariance of `phi`.
         z: The redshift.
-        quantity: The mass that is binned: "stellar", "ism" or "hi"; or an `Observable` of your
+        quantity: What is binned, such as "stellar", "hi" or "uv"; or an `Observable` of your
             own, as "file.py:ClassName".
         name: A short name for tables and figures.
         reference: Where the numbers were published.
@@ -61,9 +64,10 @@ class MassFunction:
     upper_limits: "MassFunction | None" = None
 
     def __post_init__(self) -> None:
-        for name, units in (("phi", _DENSITY), ("covariance", ("dex-2 Mpc-6", "Mpc-6"))):
-            object.__setattr__(self, name, plain(getattr(self, name), name, *units))
-        make_plain(self, low="dex(Msun)", high="dex(Msun)", scatter="dex")
+        axis = self.axis
+        for name, power in (("phi", 1), ("covariance", 2)):
+            object.__setattr__(self, name, _density(getattr(self, name), name, axis, power))
+        make_plain(self, low=axis.unit, high=axis.unit, scatter=axis.per)
         if self.cosmology is not None:
             object.__setattr__(self, "cosmology", Cosmology.of(self.cosmology, distances_only=True))
         for name in ("low", "high", "phi", "covariance"):
@@ -108,7 +112,11 @@ class MassFunction:
         A bin in which no galaxy was seen has a `phi` of 0, and its 84% limit as `error_high`.
         """
         below, above = (
-            np.array(plain(each, "an error", *_DENSITY), dtype=float, ndmin=1)
+            np.array(
+                _density(each, "an error", axis_of(attributes.get("quantity"))),
+                dtype=float,
+                ndmin=1,
+            )
             for each in (error_low, error_high)
         )
         if (
@@ -131,8 +139,19 @@ class MassFunction:
     def __repr__(self) -> str:
         return (
             f"<MassFunction {self.name or self.quantity} at z={self.z:g}:"
-            f" {len(self)} bins, log10 M from {self.low[0]:.2f} to {self.high[-1]:.2f}>"
+            f" {len(self)} bins, {'log10 M' if self.axis == MASS else self.axis.column} from"
+            f" {self.low[0]:.2f} to {self.high[-1]:.2f}>"
         )
+
+    @property
+    def axis(self) -> Axis:
+        """What the bins are in."""
+        return axis_of(self.quantity)
+
+    @property
+    def centres(self) -> Floats:
+        """The bins' centres: in log10 Msun, log10 Msun/yr or AB magnitudes."""
+        return self.log10_mass
 
     @property
     def log10_mass(self) -> Floats:
@@ -184,7 +203,7 @@ class MassFunction:
 
     def between(self, low: float, high: float) -> Self:
         """Only the bins whose centres lie between two values of log10 Msun."""
-        low, high = plain((low, high), "a limit in mass", "dex(Msun)")
+        low, high = plain((low, high), "a limit", self.axis.unit)
         inside = (low <= self.log10_mass) & (self.log10_mass <= high)
         limits = self.upper_limits
         if limits is not None:
@@ -223,6 +242,13 @@ class MassFunction:
             "notes": (),
         }
         return replace(self, phi=phi, covariance=covariance, **blank)
+
+
+def _density(value: Any, name: str, axis: Axis, power: int = 1) -> Any:
+    per_volume = f"Mpc-{3 * power}"
+    if getattr(value, "unit", None) is not None and axis.per not in str(value.unit):
+        return plain(value, name, per_volume)  # So that "per mag" is never turned into "per dex".
+    return plain(value, name, f"{axis.per}-{power} {per_volume}")
 
 
 def places(data: Sequence[MassFunction]) -> list[slice]:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from emusam.observations.constraints import CONSTRAINTS
 from emusam.observations.conventions import survey_name
 from emusam.observations.datasets import (
     DATA_FOLDER,
@@ -78,7 +79,8 @@ class DataSettings(TableHints):
 
     @property
     def _is_survey(self) -> bool:
-        return self.file is None and self.name in surveys() and self.name not in dataset_names()
+        is_known = self.name in surveys() or self.name in CONSTRAINTS
+        return self.file is None and is_known and self.name not in dataset_names()
 
     @property
     def survey_name(self) -> str:
@@ -96,13 +98,18 @@ class DataSettings(TableHints):
         """Its mass functions, by rising redshift: one, unless it names a survey."""
         if not self._is_survey:
             return [self.load(folder)]
-        sets = [replace(self, name=name, z_range=None) for name in surveys()[self.survey_name]]
-        whole = [load_dataset(str(each.name), self.errors) for each in sets]
+        if self.name in CONSTRAINTS:
+            whole = CONSTRAINTS[self.name]()
+        else:
+            whole = [load_dataset(name, self.errors) for name in surveys()[self.survey_name]]
         low, high = self.z_range or (0.0, math.inf)
         masses = self.log10_mass_range or (-math.inf, math.inf)
         chosen = [
-            entry.load(folder)
-            for entry, data in zip(sets, whole, strict=True)
+            replace(
+                data.between(*masses),
+                scatter=data.scatter if self.scatter is None else self.scatter,
+            )
+            for data in whole
             if low <= data.z <= high and data.has_bins_between(*masses)
         ]
         if not chosen:

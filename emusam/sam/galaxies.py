@@ -1,5 +1,6 @@
 """What the model gives: weighted galaxies at one redshift."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,6 +10,10 @@ import numpy as np
 from emusam.cosmology import Cosmology
 from emusam.runtime.arrays import Bools, Floats, Ints
 from emusam.runtime.errors import InputError
+
+LOCKED_SHARE = 0.59
+"""Of the mass that forms stars, for a Chabrier IMF (Madau & Dickinson 2014). The model's stars are
+this part alone."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +34,7 @@ class Galaxies:
         m_stripped: The stars that its satellites lost to its halo as they merged, in Msun.
         m_ejected: The gas that has left its halo, and has yet to return, in Msun.
         star_formation: Gives the rate per unit ISM mass, in 1/Gyr, of the galaxies at indices.
+        z: Their redshift.
     """
 
     tree: Ints
@@ -44,14 +50,15 @@ class Galaxies:
     m_stripped: Floats | float = 0.0
     m_ejected: Floats | float = 0.0
     star_formation: Callable[[Ints], Floats] | None = None
+    z: float = math.nan
 
     @cached_property
     def sfr(self) -> Floats:
-        """The rate at which each one's ISM is locked into stars, in Msun/yr."""
+        """Star formation rates in Msun/yr, which count the gas that young stars soon give back."""
         if self.star_formation is None:
             raise InputError("these galaxies were not grown by a model, so they have no sfr")
         index, rate = np.flatnonzero((self.count > 0) & (self.m_ism > 0)), np.zeros(len(self.count))
-        rate[index] = self.m_ism[index] * self.star_formation(index) / 1e9
+        rate[index] = self.m_ism[index] * self.star_formation(index) / (1e9 * LOCKED_SHARE)
         return rate
 
     def __repr__(self) -> str:

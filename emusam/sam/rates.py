@@ -173,7 +173,7 @@ class RateGrid:
             ln_v_spacing=self._grids.ln_v[1] - self._grids.ln_v[0],
             softening=softening,
         )
-        if (law := physics.reincorporation) is None:
+        if (law := physics.returning(params)) is None:
             return rates, None
         return rates, np.minimum(_table([law], halos, params), law.ceiling(params))
 
@@ -237,7 +237,9 @@ def ask(law: RateLaw, halo: Halo, params: Params) -> Floats:
             else "its rate must work on the halo's arrays, and return one that broadcasts with them"
         )
         raise InputError(f"{type(law).__name__} fails with {fault}; {advice}") from error
-    values = ", ".join(f"{name}={params[name]:g}" for name in law.parameters)
+    values = ", ".join(
+        f"{name}={params[name]:g}" for name in (*law.parameters, *law.options) if name in params
+    )
     raise InputError(
         f"{type(law).__name__} gives a negative or undefined rate at {values}; "
         "check these values, or mend the law"

@@ -7,9 +7,9 @@ from emusam.runtime.reprs import brief
 from emusam.runtime.units import make_plain
 from emusam.runtime.user_code import load_instance, locate_class
 from emusam.sam.accuracy import Accuracy
-from emusam.sam.laws import Physics, RateLaw
+from emusam.sam.laws import Physics, PowerLawReincorporation, RateLaw
 
-_ROLES = ("cooling", "star_formation", "wind")
+_ROLES = ("cooling", "star_formation", "wind", "reincorporation")
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class ModelSettings:
         refinement: See `Accuracy`.
         softening: Likewise.
         unresolved_floor: Likewise.
+        reincorporation: A law of the user's own for the return of ejected gas.
     """
 
     cooling: str | None = None
@@ -31,6 +32,7 @@ class ModelSettings:
     refinement: float = 1.0
     softening: float = 0.0
     unresolved_floor: float | None = None
+    reincorporation: str | None = None
 
     __repr__ = brief
 
@@ -58,4 +60,6 @@ class ModelSettings:
 
     def replaced_parameters(self) -> tuple[str, ...]:
         """The parameters of the usual laws that the user's own replace."""
-        return tuple(name for role in self.law_files() for name in vars(Physics())[role].parameters)
+        usual = vars(Physics(reincorporation=PowerLawReincorporation()))
+        laws = [usual[role] for role in self.law_files()]
+        return tuple(name for law in laws for name in (*law.parameters, *law.options))

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from emusam.cosmology import Cosmology, CosmologyLike, halo_mass_function
-from emusam.cosmology.halos import finder_factor
-from emusam.cosmology.settings import WMAP9, CosmologySettings
+from emusam.cosmology.halos import finder_factor, high_redshift_correction
+from emusam.cosmology.settings import PLANCK18, WMAP9, CosmologySettings
 from emusam.runtime.arrays import Floats, Ints
 from emusam.runtime.batches import each_point
 from emusam.runtime.errors import InputError
@@ -44,12 +44,12 @@ class Snapshot:
                 f"z = {z} is not reached by a forest rooted at z = {self._root_z:g}; "
                 "ask for that redshift or a higher one, or grow a forest rooted lower"
             )
-        self._physics, self._fixed, self._measured = physics, None, WMAP9
+        self._physics, self._fixed, self._measured = physics, None, None
         if isinstance(cosmology, CosmologySettings):
             self._measured = cosmology
         elif cosmology is not None:
             self._fixed = Cosmology.of(cosmology)
-        reference = self._fixed or forest.cosmology or self._measured.at({})
+        reference = self._fixed or forest.cosmology or (self._measured or WMAP9).at({})
         self.schedule = Schedule.build(forest, z, reference, accuracy)
         self._grid = RateGrid(self.schedule)
         self._is_central = self.schedule.branches["is_central"].copy()
@@ -62,6 +62,7 @@ class Snapshot:
         self._weighted_in = forest.cosmology or reference
         self._ln_roots, self._log10_roots = np.log(self._root_mass), np.log10(self._root_mass)
         self._ln_mass = np.linspace(self._ln_roots.min(), self._ln_roots.max() + 1e-3, 64)
+        self._to_yung = high_redshift_correction(reference, np.exp(self._ln_mass), self._root_z)
         self._ln_abundance = self._ln_abundance_in(self._weighted_in)
 
     def __repr__(self) -> str:
@@ -77,8 +78,8 @@ class Snapshot:
         Call it through `runtime.batches`, which deals with a point that fails.
         """
         prepared = each_point(self._prepare, points)
-        # Models whose laws differ in whether they read a satellite's mass cannot share a pass.
-        shapes = [rates.satellites.shape for _, _, rates, _ in prepared]
+        # Models share a pass only if their tables are of one kind.
+        shapes = [(rates.satellites.shape, table is None) for _, _, rates, table in prepared]
         galaxies: dict[int, Galaxies] = {}
         for shape in set(shapes):
             chosen = [index for index, each in enumerate(shapes) if each == shape]
@@ -99,7 +100,8 @@ class Snapshot:
         for name in ("f_stripped", "f_eject"):
             if not 0 <= params.get(name, 0) <= 1:
                 raise InputError(f"{name} is {params[name]}; a share lies from 0 to 1")
-        cosmology = self._fixed or self._measured.at(params)
+        measured = self._measured or (PLANCK18 if params.get("planck18") else WMAP9)
+        cosmology = self._fixed or measured.at(params)
         return params, cosmology, *self._grid.tabulate(self._physics, params, cosmology)
 
     def _galaxies(self, found: Floats, params: Params, cosmology: Cosmology) -> Galaxies:
@@ -116,6 +118,7 @@ class Snapshot:
             cosmology=cosmology,
             m_stripped=found[solver.STRIPPED] if len(found) > solver.STRIPPED else 0.0,
             m_ejected=found[solver.EJECTED] if len(found) > solver.EJECTED else 0.0,
+            z=self.schedule.z,
             star_formation=partial(self._star_formation, params, cosmology),
         )
 
@@ -129,9 +132,11 @@ class Snapshot:
     def _weights(self, params: Params, cosmology: Cosmology) -> Floats:
         """The trees' number densities per Mpc^3, scaled by the change in the halo mass function."""
         weight = self._weight * finder_factor(self._log10_roots, params)
-        if cosmology == self._weighted_in:
+        change = params.get("f_yung", 0.0) * self._to_yung
+        if cosmology != self._weighted_in:
+            change = change + self._ln_abundance_in(cosmology) - self._ln_abundance
+        if not change.any():
             return weight
-        change = self._ln_abundance_in(cosmology) - self._ln_abundance
         return weight * np.exp(np.interp(self._ln_roots, self._ln_mass, change))
 
     def _ln_abundance_in(self, cosmology: Cosmology) -> Floats:

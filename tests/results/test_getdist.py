@@ -21,5 +21,5 @@ def test_getdist_reads_the_draws_their_ranges_and_minus_the_log_posterior(run_co
     assert (samples.ranges.getLower("tau_cool"), samples.ranges.getUpper("mu")) == (30, None)
     tau, mu = samples["tau_cool"][7], samples["mu"][7]
     log_prior = stats.loguniform(30, 45).logpdf(tau) + stats.norm(0.25, 0.01).logpdf(mu)
-    log_l = run.analysis.log_likelihood({"tau_cool": tau, "mu": mu})
+    log_l = run.analysis.log_likelihoods([{"tau_cool": tau, "mu": mu}])[0]
     assert samples.loglikes[7] == pytest.approx(-log_l - log_prior, abs=1e-4)

@@ -60,13 +60,16 @@ class OdeModel:
     def ism_rates(self, mass, v, x):
         p, v = self.p, v / 200
         timescale = p["tau_star"] * x ** p["alpha_star"] * v ** p["beta_star"]
+        timescale += p.get("tau_floor", 0) * x ** p.get("alpha_floor", 0)
         stars = 1 / max(timescale / self.star_factor(mass), p["tau_star_min"])
         wind = stars * p["f_wind"] * x ** p["alpha_wind"] * v ** p["beta_wind"]
         return stars, min(wind, 1 / p["tau_wind_min"])
 
     def derivative(self, t, y, t0, m0, growth, satellites):
         p, x, mass = self.p, self.one_plus_z(t), m0 + growth * (t - t0)
-        cut_off = 1 + math.exp(math.log10(mass / p["m_cool"]) / p["dlog_m_cool"])
+        cut_off = 1 + math.exp(
+            math.log10(mass / p["m_cool"] / x ** p.get("gamma_cool", 0)) / p["dlog_m_cool"]
+        )
         cooling = y[0] * x ** -p["alpha_cool"] / p["tau_cool"] * cut_off ** -p["beta_cool"]
         stars, wind = self.ism_rates(mass, self.radius_and_velocity(mass, x)[1], x)
         f_eject, returning = self.ejection(mass, x)
@@ -159,10 +162,17 @@ class OdeModel:
                 )
                 m_halo += smooth * (t_out - then) / (self.age(forest.redshift[after]) - then)
             rate = self.ism_rates(m_halo, self.radius_and_velocity(m_halo, 1 + z)[1], 1 + z)[0]
-            own = halo.stars, halo.ism, halo.hot, halo.ejected, halo.stripped, rate * halo.ism / 1e9
+            own = (
+                halo.stars,
+                halo.ism,
+                halo.hot,
+                halo.ejected,
+                halo.stripped,
+                rate * halo.ism / 0.59e9,
+            )
             rows.append((label, True, *own))
             for each in halo.satellites:
-                sfr = self.ism_rates(each.m_halo, each.v, 1 + z)[0] * each.ism / 1e9
+                sfr = self.ism_rates(each.m_halo, each.v, 1 + z)[0] * each.ism / 0.59e9
                 rows.append((label, False, each.stars, each.ism, 0.0, 0.0, 0.0, sfr))
         types = ["i8", "?", *["f8"] * 6]
         names = (

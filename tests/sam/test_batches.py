@@ -98,7 +98,9 @@ def test_a_failed_point_gets_minus_infinity_and_spares_the_others(config, reposi
     analysis = Analysis.from_config(repository / config, "forest.trees=150")
     points = [analysis.reference | {"tau_cool": 30.0 + i} for i in range(20)]
     clean = analysis.log_likelihoods(points)
-    assert clean[::7] == pytest.approx([analysis.log_likelihood(p) for p in points[::7]], rel=1e-5, abs=0.01)
+    assert clean[::7] == pytest.approx(
+        [analysis.log_likelihood(p) for p in points[::7]], rel=1e-5, abs=0.01
+    )
     faults = {0: {"tau_star": -1.0}, 7: {"f_wind": math.nan}, 17: {"f_df": -1.0}, 18: {"c2": 1e3}}
     found = analysis.log_likelihoods([point | faults.get(i, {}) for i, point in enumerate(points)])
     assert found.tolist() == [-np.inf if i in faults else each for i, each in enumerate(clean)]

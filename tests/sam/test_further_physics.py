@@ -35,7 +35,9 @@ def typical_error(ours, reference, column):
     ("physics", "extra"),
     [
         (Physics(), {"f_stripped": 0.6}),
-        (EJECTING, RETURN),
+        (Physics(), {"gamma_cool": 1.5, "m_cool": 1e12, "dlog_m_cool": 0.3}),
+        (Physics(), {"tau_floor": 5.0, "alpha_floor": -1.0}),
+        (Physics(), RETURN),
         (EJECTING, RETURN | {"f_eject": 0.4, "f_stripped": 0.3, "tau_return": 0.5}),
     ],
 )
@@ -70,5 +72,3 @@ def test_baryons_are_conserved_with_stripping_and_ejection(seed, z, together):
 def test_a_share_outside_zero_to_one_is_refused(forest):
     with pytest.raises(InputError, match=r"f_stripped is 1\.2"):
         Model(forest).galaxies(MEDIANS | {"f_stripped": 1.2})
-    with pytest.raises(InputError, match="unknown parameter 'f_eject'"):
-        Model(forest).galaxies(MEDIANS | {"f_eject": 0.5})

@@ -79,7 +79,7 @@ def test_the_example_trains_infers_and_predicts_and_an_edit_is_noticed(config, c
     result = Result.load(out / "posterior.nc")
     assert np.log(result.draws["v_cool"]).std() < 0.1  # That of the prior is 0.24.
     last = {name: float(draws[0, -1]) for name, draws in result.draws.items()}
-    exact = Analysis.from_config(out / "config.toml").log_likelihood(last)
+    exact = Analysis.from_config(out / "config.toml").log_likelihoods([last])[0]
     assert result.log_l[0, -1] == pytest.approx(exact, abs=1e-6)
 
     assert main(["train", *flags, "--predictions", "--runs=512"]) == 0

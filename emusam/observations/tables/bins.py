@@ -11,6 +11,7 @@ from emusam.observations.tables.units import Units
 from emusam.runtime.arrays import Floats
 
 _GALAXY_MASSES = (2.0, 14.5)  # log10 Msun
+_MAGNITUDES = (-30.0, -3.0)
 _ROUNDING = 0.15  # the share of a bin by which rounded or digitised centres may overlap
 
 
@@ -34,7 +35,7 @@ def find_bins(sample: Sample, units: Units) -> Bins:
     if "mass_low" in sample.roles:
         edges = np.array([_log10_mass(sample, role, units) for role in ("mass_low", "mass_high")])
     if edges is not None:
-        low, high = edges
+        low, high = np.sort(edges, axis=0) if units.is_magnitude else edges
         _check_apart(sample, low, high, EDGE_TOLERANCE)
         return Bins(low, high, high - low)
     centre = _log10_mass(sample, "mass", units)
@@ -56,6 +57,14 @@ def _log10_mass(sample: Sample, role: str, units: Units) -> Floats:
     if not np.isfinite(values).all():
         line = sample.rows[np.isfinite(values).argmin()].line
         raise reading.error(f"{column} has no mass; give one, or put # before the line", line)
+    if units.is_magnitude:
+        if not (is_galaxy := (_MAGNITUDES[0] < values) & (values < _MAGNITUDES[1])).all():
+            bad = is_galaxy.argmin()
+            raise reading.ask(
+                f"{values[bad]:g} in {column}, line {sample.rows[bad].line}, is no galaxy's"
+                " absolute magnitude; correct it, or add columns"
+            )
+        return values
     is_named_log = any(word in column.text.lower() for word in ("log", "lg", "dex"))
     is_linear = np.median(values) > 100 or (units.log10_mass_unit and not is_named_log)
     if is_linear:

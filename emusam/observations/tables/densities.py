@@ -83,7 +83,8 @@ def usable_rows(sample: Sample, found: Densities, log10_mass: Floats) -> tuple[B
             reasons["its error is missing or zero"] = ~(np.isfinite(total) & (total > 0))
     keep = np.ones(len(sample.rows), dtype=bool)
     for index, row in enumerate(sample.rows):
-        place = f"line {row.line} (log10 mass {log10_mass[index]:.2f})"
+        centre = log10_mass[index]
+        place = f"line {row.line} ({'magnitude' if centre < 0 else 'log10 mass'} {centre:.2f})"
         if reason := next((why for why, rows in reasons.items() if rows[index]), None):
             fate = ", kept in upper_limits" if limits[index] > 0 else ""
             reading.note(f"dropped {place}: {reason}{fate}")

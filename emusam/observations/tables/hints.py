@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any, Self
 
 from emusam.observations.conventions import IMF_SHIFTS
-from emusam.observations.mass_function import QUANTITIES
 from emusam.runtime.errors import InputError, suggest
 from emusam.runtime.reprs import brief
 
@@ -19,12 +18,12 @@ DENSITY_ROLES = ("phi", *ERROR_ROLES, "cosmic_variance", "is_limit")
 ROLES = (*MASS_ROLES, *WIDTH_ROLES, *DENSITY_ROLES, *REDSHIFT_ROLES, "skip")
 
 _CHOICES = {
-    "per": ("dex", "ln", "bin", "mass"),
+    "per": ("dex", "ln", "bin", "mass", "mag"),
     "errors_in": ("linear", "dex", "fraction", "percent"),
     "negative_errors": ("drop", "absolute"),
     "limits": ("keep", "drop"),
     "covariance_of": ("phi", "log_phi", "correlation"),
-    "quantity": QUANTITIES,
+    "quantity": ("stellar", "ism", "hi", "uv"),
     "imf": tuple(IMF_SHIFTS),
 }
 _RANGES = {
@@ -48,14 +47,14 @@ class TableHints:
         z: The redshift. It also picks among several in one file.
         z_range: The limits of the redshift bin. Equal ones keep the set at a single redshift.
         sample: Picks among the samples that are left, by number (from 1) or by a word of a label.
-        quantity: The mass that is binned: "stellar", "ism" or "hi"; or an `Observable` of your
+        quantity: What is binned: "stellar", "ism", "hi" or "uv"; or an `Observable` of your
             own, as "file.py:ClassName".
         survey: The name under which sets share systematic errors; by default, from `name`.
         h: The H0 / (100 km/s/Mpc) that the numbers assume; 1 for h^-2 Msun and h^3 Mpc^-3.
         omega_m: The matter density that the numbers assume.
         mass_unit: Such as "Msun/h^2" or "1e10 Msun".
         phi_unit: Such as "1e-4 Mpc^-3 dex^-1" or "h^3 Mpc^-3".
-        per: Whether densities are per "dex", per "ln" mass, per "bin" or per unit "mass".
+        per: Whether densities are per "dex", per "ln" mass, "bin", unit "mass" or "mag".
         bin_width: The full width of every bin, in dex.
         errors_in: "linear" (the unit of phi), "dex", "fraction" or "percent".
         negative_errors: "drop" such rows, or take "absolute" values. Otherwise they are refused.

@@ -31,8 +31,9 @@ def find_limits(
         flags, name = np.array(sample.cells("is_limit")), sample.roles["is_limit"].name.lower()
         flagged = np.array([f.lower() in _TRUE or abs(cells.number(f) or 0) > 0 for f in flags])
         # A flag that does not say which way may mark incomplete bins at the light end.
-        measured = log10_mass[~flagged & (phi > 0)]
-        is_upper = (flags == "<") | ("up" in name) | (log10_mass > measured.min(initial=math.inf))
+        rising = log10_mass * np.sign(log10_mass)  # Magnitudes fall towards the bright end.
+        measured = rising[~flagged & (phi > 0)]
+        is_upper = (flags == "<") | ("up" in name) | (rising > measured.min(initial=math.inf))
         is_upper &= (flags != ">") & (re.search(r"low|lolim", name) is None)
         upper, lower = upper | (flagged & is_upper), lower | (flagged & ~is_upper)
 

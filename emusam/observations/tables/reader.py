@@ -15,6 +15,7 @@ from emusam.observations.tables import subject
 from emusam.observations.tables.bins import Bins, find_bins
 from emusam.observations.tables.densities import Densities, find_densities, usable_rows
 from emusam.observations.tables.hints import TableHints
+from emusam.observations.tables.magnitudes import magnitude_units
 from emusam.observations.tables.matrices import is_survey_file, table_covariance
 from emusam.observations.tables.plausibility import doubt_about_units
 from emusam.observations.tables.reading import Reading, expanded
@@ -48,8 +49,10 @@ def interpret(reading: Reading) -> MassFunction:
     """The mass function in an opened table. What was done is left in `reading.record`."""
     hints, sample = reading.hints, choose_sample(reading)
     questions: list[str] = []
-    units = find_units(sample, questions)
-    quantity = subject.find_quantity(sample, questions)
+    later: list[str] = []
+    quantity = subject.find_quantity(sample, later)
+    units = (magnitude_units if quantity == "uv" else find_units)(sample, questions)
+    questions += later
     if questions:
         raise reading.ask(f"the file does not clearly state {'; or '.join(questions)}")
     z = subject.find_redshift(sample)
@@ -117,6 +120,7 @@ def _in_range(reading: Reading, log10_mass: Floats, usable: Bools) -> Bools:
 def _to_per_dex(reading: Reading, units: Units, bins: Bins) -> Floats:
     factors = {
         "dex": (np.ones_like(bins.width), ""),
+        "mag": (np.ones_like(bins.width), ""),
         "ln": (np.full_like(bins.width, math.log(10)), "multiplied by ln 10"),
         "bin": (1 / bins.width, "divided by the width of each bin"),
         "mass": (math.log(10) * 10**bins.centre, "multiplied by M ln 10"),

@@ -15,6 +15,7 @@ from emusam.runtime.errors import InputError
 
 # These names mark the bundled tables' format: Msun and Mpc^-3 dex^-1, for h = 0.7.
 STANDARD_COLUMNS = {"log10_mass_low", "log10_mass_high", "phi", "phi_err_low", "phi_err_high"}
+_STANDARD_UV_COLUMNS = {name.replace("log10_mass", "m_uv") for name in STANDARD_COLUMNS}
 _PROVENANCE = re.compile(r"(name|reference|conversions|errors|source|notes) *:", re.IGNORECASE)
 _SHOWN_COLUMNS = 14
 
@@ -50,7 +51,7 @@ class Reading:
     def is_standard(self) -> bool:
         """Whether the table is in the format of the bundled ones."""
         names = {re.sub(r"[\s-]+", "_", column.name.lower()) for column in self.columns}
-        return names >= STANDARD_COLUMNS
+        return names >= STANDARD_COLUMNS or names >= _STANDARD_UV_COLUMNS
 
     @cached_property
     def prose(self) -> tuple[str, ...]:

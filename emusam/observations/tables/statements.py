@@ -27,6 +27,7 @@ _LIMITS = re.compile(rf"(below|above) {_MASS}[^.;]{{0,40}}? are (?:only )?(lower
 _QUANTITIES = {
     "stellar": r"stellar[ _-]?mass|m[ _]?(?:star|stellar|\*)|(?<![a-z])g?smf|\bsm\b",
     "hi": r"(?<![a-z])(?:(?:log|log10)?m_?hi(?![a-z])|h ?i[ _-](?:mass|gas)|himf)",
+    "uv": r"(?<![a-z])(?:m_?(?:uv|1[56]00)|uv[ _-]?(?:lf|luminosity function|magnitude))(?![a-z])",
     "ism": r"(?:cold[ _-]gas|\bism)[ _-]mass",
 }
 

@@ -16,15 +16,24 @@ def find_quantity(sample: Sample, questions: list[str]) -> str:
     if reading.hints.quantity:
         return reading.hints.quantity
     masses = [column.text for role, column in sample.roles.items() if role.startswith("mass")]
+    values = (
+        sample.values("mass_low" if "mass_low" in sample.roles else "mass")
+        if sample.mass_intervals() is None
+        else None
+    )
+    if values is not None and (values < -5).all():  # No logarithm of a mass is so low.
+        if "uv" not in statements.quantities([*masses, *reading.prose]):
+            questions.append('which magnitude is binned (add quantity="uv" if it is the UV one)')
+        return "uv"
     entry = f"{reading.entry('quantity')} mass"
     for lines in ([entry], masses, reading.prose):
-        if stated := statements.quantities(lines):
+        if stated := statements.quantities(lines) - {"uv"}:
             break
     if len(stated) == 1:
         return stated.pop()
     is_implied = statements.imfs(reading.prose) or (reading.is_standard and entry == " mass")
     if stated or not is_implied:
-        questions.append('which mass is binned (add quantity="stellar", "hi" or "ism")')
+        questions.append('which mass is binned (add quantity="stellar", "hi", "ism" or "uv")')
     return "stellar"
 
 

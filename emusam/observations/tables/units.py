@@ -49,6 +49,7 @@ class Units:
     phi_factor: float
     per: str
     log10_mass_unit: float
+    is_magnitude: bool = False
 
 
 def find_units(sample: Sample, questions: list[str]) -> Units:
@@ -56,17 +57,14 @@ def find_units(sample: Sample, questions: list[str]) -> Units:
     reading, hints = sample.reading, sample.reading.hints
     mass_column = sample.roles.get("mass_low") or sample.roles["mass"]
     mass_text = simplified(cells.plain(hints.mass_unit or mass_column.text))
-    phi_text = simplified(cells.plain(hints.phi_unit or sample.roles["phi"].text))
     if hints.mass_unit and "msun" not in mass_text:
         raise reading.error(f'mass_unit="{hints.mass_unit}" must be like "Msun" or "1e10 Msun/h"')
-    if hints.phi_unit and not _VOLUME.search(phi_text):
-        raise reading.error(f'phi_unit="{hints.phi_unit}" must be like "1e-4 h^3 Mpc^-3 dex^-1"')
-    lines = [simplified(line) for line in reading.prose]
-    prose = [line for line in lines if not _INSTRUCTION.search(line)]
-
-    mass_prose, phi_prose = ([] if hint else prose for hint in (hints.mass_unit, hints.phi_unit))
-    mass_h = _little_h(_h_in_mass, mass_text, "msun" in mass_text, mass_prose)
-    phi_h = _little_h(_h_in_volume, phi_text, bool(_VOLUME.search(phi_text)), phi_prose)
+    if hints.per == "mag":
+        raise reading.error(
+            'per="mag" is for luminosity functions; add quantity="uv", or change it'
+        )
+    phi_text, prose, phi_h = volume_unit(sample)
+    mass_h = _little_h(_h_in_mass, mass_text, "msun" in mass_text, [] if hints.mass_unit else prose)
     # Beside one unit with h, the other must be spelt out.
     said = " ".join([mass_text, phi_text, *prose])
     if mass_h is None or (phi_h == LittleH(3) and not mass_h.power and "msun" not in said):
@@ -75,7 +73,7 @@ def find_units(sample: Sample, questions: list[str]) -> Units:
         questions.append('the unit of volume (add phi_unit="Mpc^-3" or "h^3 Mpc^-3")')
     mass_h, phi_h = mass_h or LittleH(), phi_h or LittleH()
     needs_h = (mass_h.power, phi_h.power) != (2, 3)
-    h = _hubble_parameter(sample, questions) if needs_h else TARGET_H
+    h = hubble_parameter(sample, questions) if needs_h else TARGET_H
 
     # Masses from fluxes scale as h^-2, and densities as h^3.
     shift = 2 * math.log10(h / TARGET_H) - mass_h.power * math.log10(h / mass_h.reference)
@@ -86,11 +84,31 @@ def find_units(sample: Sample, questions: list[str]) -> Units:
     mass_power = _mass_power(mass_text)
     if mass_power:
         reading.note(f"multiplied the masses by their unit, 1e{mass_power} Msun")
-    scale = _density_scale(phi_text, phi_prose, bool(hints.phi_unit))
-    if scale != 1:
-        reading.note(f"multiplied the densities by their unit, {scale:g} Mpc^-3")
-    per = hints.per or _per(sample, phi_text, lines, questions)
+    scale = density_scale(sample, phi_text, prose)
+    per = hints.per or _per(sample, phi_text, list(map(simplified, reading.prose)), questions)
     return Units(shift + mass_power, factor * scale, per, mass_power)
+
+
+def volume_unit(sample: Sample) -> tuple[str, list[str], LittleH | None]:
+    """The density's unit as text, the lines that describe the table, and the power of h in it."""
+    reading, hint = sample.reading, sample.reading.hints.phi_unit
+    text = simplified(cells.plain(hint or sample.roles["phi"].text))
+    if hint and not _VOLUME.search(text):
+        raise reading.error(f'phi_unit="{hint}" must be like "1e-4 h^3 Mpc^-3 dex^-1"')
+    prose = [line for line in map(simplified, reading.prose) if not _INSTRUCTION.search(line)]
+    return (
+        text,
+        prose,
+        _little_h(_h_in_volume, text, bool(_VOLUME.search(text)), [] if hint else prose),
+    )
+
+
+def density_scale(sample: Sample, text: str, prose: list[str]) -> float:
+    """The densities' unit in Mpc^-3, given the first two results of `volume_unit`."""
+    is_hint = bool(sample.reading.hints.phi_unit)
+    if (scale := _density_scale(text, [] if is_hint else prose, is_hint)) != 1:
+        sample.reading.note(f"multiplied the densities by their unit, {scale:g} Mpc^-3")
+    return scale
 
 
 def error_scale(sample: Sample, role: str) -> float:
@@ -129,7 +147,8 @@ def _little_h(
     return found.pop() if len(found) == 1 else None
 
 
-def _hubble_parameter(sample: Sample, questions: list[str]) -> float:
+def hubble_parameter(sample: Sample, questions: list[str]) -> float:
+    """The h that the numbers assume."""
     reading = sample.reading
     if reading.hints.h is not None:
         return reading.hints.h

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 _MEANINGS = {
-    "mass": "m mass masses mstar mstars mstellar stellarmass sm mhi mgas msun x",
-    "phi": "phi φ theta θ density smf gsmf himf mf lf y",
+    "mass": "m mass masses mstar mstars mstellar stellarmass sm mhi mgas msun x"
+    " muv mag magnitude m1500 m1600 mab",
+    "phi": "phi φ theta θ density smf gsmf himf mf lf uvlf y",
     "z": "z redshift",
     "error": "e err error errors sigma σ sig unc uncertainty sd std stddev",
     "delta": "d delta δ",
@@ -20,7 +21,8 @@ _MEANINGS = {
     "limit": "upperlimit lowerlimit uplim lolim islimit",
     "count": "n num number count counts ngal",
     "average": "med median mean avg average",
-    "other": "centre center mid star stellar dex tot total lum sum model fit complete completeness",
+    "other": "centre center mid star stellar uv ab dex tot total lum sum model fit"
+    " complete completeness",
 }
 _WORDS = {word: meaning for meaning, words in _MEANINGS.items() for word in words.split()}
 _DERIVATIVE = re.compile(r"dn[ /_]*d[ _(]*(log|lg|ln|m)\w*")

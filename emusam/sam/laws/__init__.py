@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from emusam.cosmology.settings import COSMOLOGY_OPTIONS
 from emusam.runtime.reprs import brief
 from emusam.sam.laws.cooling import CutOffCooling
 from emusam.sam.laws.law import Halo, Params, RateLaw
@@ -26,7 +27,7 @@ class Physics:
     """The laws of a model. The first three default to those of Benson (2014).
 
     With a law of `reincorporation`, the share `f_eject` of every wind leaves the halo, and returns
-    to its hot gas at that law's rate. Without one, all winds go to the hot gas.
+    to its hot gas at that law's rate. The parameter `tau_return` turns on the standard one.
     """
 
     cooling: RateLaw = field(default_factory=CutOffCooling)
@@ -50,5 +51,13 @@ class Physics:
     @property
     def options(self) -> tuple[str, ...]:
         """The names of the parameters that it takes, but does not need."""
-        names = [name for law in self.laws for name in law.options]
-        return (*names, "f_stripped", *(() if self.reincorporation is None else ("f_eject",)))
+        returning = self.reincorporation or PowerLawReincorporation()
+        names = [name for law in (*self.laws, returning) for name in law.options]
+        names += ["f_stripped", "f_eject", *returning.parameters, *COSMOLOGY_OPTIONS]
+        return tuple(name for name in dict.fromkeys(names) if name not in self.parameters)
+
+    def returning(self, params: Params) -> RateLaw | None:
+        """The law by which ejected gas returns, or None if none is ejected."""
+        if self.reincorporation is None and "tau_return" in params:
+            return None if "tau_return" in self.parameters else PowerLawReincorporation()
+        return self.reincorporation

@@ -10,11 +10,19 @@ from emusam.sam.laws.law import Halo, Params, RateLaw
 
 @dataclass(frozen=True)
 class CutOffCooling(RateLaw):
-    """Cooling per unit hot gas mass, in 1/Gyr (Benson 2014, section 2.2.2)."""
+    """Cooling per unit hot gas mass, in 1/Gyr (Benson 2014, section 2.2.2).
+
+    With `gamma_cool`, the cut-off lies at m_cool (1 + z)^gamma_cool.
+    """
 
     parameters = ("alpha_cool", "beta_cool", "dlog_m_cool", "tau_cool", "m_cool")
+    options = ("gamma_cool",)
 
     def rate(self, halo: Halo, params: Params) -> Floats:
         excess = np.log10(halo.m_halo / params["m_cool"]) / params["dlog_m_cool"]
-        cut_off = np.exp(-params["beta_cool"] * np.logaddexp(0, excess))
+        if gamma := params.get("gamma_cool"):
+            excess = excess - gamma * np.log10(1 + halo.z) / params["dlog_m_cool"]
+        # This is ln(1 + e^excess), several times faster than np.logaddexp.
+        softened = np.maximum(excess, 0) + np.log1p(np.exp(-np.abs(excess)))
+        cut_off = np.exp(-params["beta_cool"] * softened)
         return (1 + halo.z) ** -params["alpha_cool"] / params["tau_cool"] * cut_off
