@@ -17,7 +17,7 @@ import numpy as np
 
 import emusam
 from benchmarks.stopwatch import seconds_per_call
-from emusam.predictions.emulator import SHIPPED
+from emusam.predictions.runs import SHIPPED
 from emusam.runtime import files
 
 RELEASE = "85dfcfa"
@@ -38,7 +38,7 @@ for _ in sys.stdin:
 
 def posterior_draws(count: int) -> list[dict[str, float]]:
     """From the shipped `resolved` run. Each has a cosmology of its own."""
-    draws = emusam.predict(run=SHIPPED, draws=count).params
+    draws = emusam.predict(run=SHIPPED["resolved"], draws=count).params
     return [{name: float(values[i]) for name, values in draws.items()} for i in range(count)]
 
 

@@ -22,8 +22,11 @@ def against_exact(z: float) -> None:
     predictor = Predictor.load(draws=BATCH)
     exact, points = predictor.model, predictor.points
     forest = exact.forest_settings(z).grow(z, exact.cosmology)
-    model = emusam.Model(forest, physics=exact.physics, accuracy=exact.accuracy)
-    some = [{name: values[i] for name, values in points.items()} for i in range(EXACT_CALLS)]
+    model = emusam.Model(forest, exact.measured, exact.physics, exact.accuracy)
+    some = [
+        exact.fixed | {name: values[i] for name, values in points.items()}
+        for i in range(EXACT_CALLS)
+    ]
 
     def emulate(batch: dict) -> tuple:
         found = predictor.emulator.predict(batch, z)

@@ -22,10 +22,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         nargs=3,
         metavar=("LOW", "HIGH", "WIDTH"),
-        help="even bins in log10 Msun (7 12.5 0.1)",
+        help="even bins, in log10 Msun (7 12.5 0.1), log10 Msun/yr or magnitudes",
     )
-    bins.add_argument("--edges", type=float, nargs="+", metavar="EDGE", help="in log10 Msun")
-    parser.add_argument("--quantity", choices=("stellar", "hi"), default="stellar")
+    bins.add_argument("--edges", type=float, nargs="+", metavar="EDGE", help="in the same units")
+    parser.add_argument("--quantity", choices=("stellar", "hi", "sfr", "uv"), default="stellar")
     parser.add_argument("--masses", choices=("observed", "true"), default="observed")
     parser.add_argument(
         "--scatter", type=float, metavar="DEX", help="the masses' random error (the usual at z)"
@@ -36,7 +36,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def add_draws(parser: argparse.ArgumentParser) -> None:
     """Add --run, --draws, --seed and --exact."""
-    parser.add_argument("--run", type=Path, metavar="DIR", help="a run (the shipped one)")
+    parser.add_argument(
+        "--run", type=Path, metavar="DIR", help="a run folder, resolved, or cosmic (the default)"
+    )
     parser.add_argument("--draws", type=positive, default=1000, metavar="N", help="how many (1000)")
     parser.add_argument("--seed", type=int, default=1, metavar="N", help="chooses the draws (1)")
     parser.add_argument("--exact", action="store_true", help="run the real model on the draws")

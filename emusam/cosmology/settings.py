@@ -43,6 +43,11 @@ class CosmologySettings:
             raise InputError(f"unknown name '{self.name}'; {suggest(str(self.name), MEASURED)}")
         self.at({})
 
+    @property
+    def marks(self) -> dict[str, float]:
+        """What to add to a point's parameters, so that they tell of this choice themselves."""
+        return {"planck18": 1.0} if self == PLANCK18 else {}
+
     def at(self, params: Mapping[str, float]) -> Cosmology:
         """The cosmology at `c1` to `c6`. One that is left out counts as 0."""
         return _at(self, *(float(plain(params.get(n, 0.0), n)) for n in COSMOLOGY_PARAMETERS))

@@ -13,6 +13,7 @@ from emusam.folder import POSTERIOR, PREDICTION_RUNS, PREDICTIONS, TARGET, check
 from emusam.predictions.emulator import Emulator
 from emusam.predictions.exact import ExactModel
 from emusam.predictions.learning import learn
+from emusam.predictions.scope import Scope
 from emusam.predictions.waves import Wave, posterior_waves, prior_waves, run_waves
 from emusam.results.run import Run
 from emusam.runtime.errors import InputError
@@ -69,7 +70,7 @@ def train_predictions(
             request.deferred = False
         logger.info("Training the emulator across redshift")
         done = list(zip(waves, outcomes, strict=True))
-        emulator = learn(model, space, done, config.seed, run.analysis.derived_rates)
+        emulator = learn(model, space, done, config.seed, run.analysis.derived_rates, workers)
         emulator.save(run.folder / PREDICTIONS, stamp)
     return emulator
 
@@ -101,5 +102,6 @@ def _plan(
         logger.warning("The posterior in %s has not converged", run.folder)
     space = run.analysis.space
     draws = np.stack([run.posterior.draws[name] for name in space.names], axis=-1)
-    near = posterior_waves(space, draws, runs, config.seed)
-    return run, config, [*prior_waves(space, runs, config.seed), *near]
+    scope = Scope.of(config)
+    near = posterior_waves(space, draws, runs, config.seed, scope)
+    return run, config, [*prior_waves(space, runs, config.seed, scope), *near]

@@ -164,6 +164,11 @@ class Measurement:
         return (low, high) if axis.scale > 0 else (high, low)
 
     @property
+    def log_centres(self) -> Floats:
+        """The middles of `log_edges`."""
+        return np.add(*self.log_edges) / 2
+
+    @property
     def log_scatter(self) -> float:
         """`scatter` in dex."""
         return self.scatter / abs(self.observable.axis.scale)
@@ -183,6 +188,10 @@ class Measurement:
         moved = replace(self, z=float(z), z_range=None)
         object.__setattr__(moved, "_tables", self._tables)
         return moved
+
+    def with_scatter(self, dex: float) -> Self:
+        """The same measurement with another `log_scatter`."""
+        return replace(self, scatter=dex * abs(self.observable.axis.scale))
 
     def epochs(self) -> tuple[list[Self], Floats]:
         """Measurements at single redshifts, and the weights with which they add up to this one."""

@@ -20,6 +20,8 @@ class Observable(ABC):
     """The names that it reads from `params`, beside those of the physics."""
     options: ClassVar[tuple[str, ...]] = ()
     """The names that it reads only if they are there."""
+    shaping: ClassVar[tuple[str, ...]] = ()
+    """Those of both that `value` reads, which an emulator must therefore learn."""
     label: ClassVar[str] = "log10 of the observable"
     """The label of an axis that shows its bins."""
     axis: ClassVar[Axis] = MASS

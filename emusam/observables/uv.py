@@ -28,6 +28,7 @@ class UvLuminosity(Observable):
 
     parameters = ("a_dust", "beta_dust", "sigma_uv")
     options = ("alpha_dust", "uv_offset", "uv_boost", "sigma_uv_early", "z_early")
+    shaping = ("a_dust", "beta_dust", "alpha_dust")
     label = r"$M_\mathrm{UV}$"
     axis = MAGNITUDE
     redshifts = (4.0, 15.0)

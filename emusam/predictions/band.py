@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from emusam.observables.measurement import Measurement
 from emusam.observables.quantities import quantity_name
+from emusam.observations.axes import MASS
 from emusam.runtime import files
 from emusam.runtime.arrays import Bools, Floats
 from emusam.runtime.errors import InputError
@@ -26,11 +27,16 @@ QUANTILES = {
 }
 """The columns of a band's table."""
 FORMAT_VERSION = 1
+_TITLES = {
+    "hi": "HI mass function",
+    "sfr": "star formation rate function",
+    "uv": "UV luminosity function",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Band:
-    """One mass function for each of a posterior's draws, per Mpc^3 per dex.
+    """One mass function for each of a posterior's draws, per Mpc^3 per dex or per magnitude.
 
     Attributes:
         measurement: The bins, the redshift and the errors of the masses.
@@ -38,7 +44,8 @@ class Band:
         model: The same, without those.
         complete: The bins that halos lighter than the forest's would leave as they are.
         rarest: The least phi that the forests resolve.
-        params: Each free parameter's value at each draw.
+        params: Each free parameter's value at each draw. For a shipped run, or one in Planck's
+            cosmology, the fixed ones are there too, so that a draw can be given to `Model`.
         exact: Whether the real model made it.
     """
 
@@ -62,7 +69,12 @@ class Band:
 
     @property
     def log10_mass(self) -> Floats:
-        """The bins' centres, in log10 Msun."""
+        """`centres`, under its name for masses."""
+        return self.centres
+
+    @property
+    def centres(self) -> Floats:
+        """The bins' centres: in log10 Msun, log10 Msun/yr, or magnitudes."""
         return self.measurement.log10_mass
 
     @property
@@ -82,17 +94,21 @@ class Band:
         """The bins and the `QUANTILES`, with units. Bins that are not resolved are masked."""
         from astropy.table import MaskedColumn, Table
 
-        m = self.measurement
-        masses = {"log10_mass": m.log10_mass, "log10_mass_low": m.low, "log10_mass_high": m.high}
+        m, axis = self.measurement, self.measurement.observable.axis
+        bins = {
+            axis.column: self.centres,
+            f"{axis.column}_low": m.low,
+            f"{axis.column}_high": m.high,
+        }
         table = Table(
-            {name: values.round(6) for name, values in masses.items()},
-            units=dict.fromkeys(masses, "dex(solMass)"),
+            {name: values.round(6) for name, values in bins.items()},
+            units=dict.fromkeys(bins, axis.unit),
         )
         for name, share in QUANTILES.items():
             table[name] = MaskedColumn(
                 self.quantile(share),
                 mask=~self.resolved,
-                unit="1 / (dex Mpc3)",
+                unit=f"1 / ({axis.per} Mpc3)",
                 description=f"The {share:.1%} quantile; 0 means below phi_rarest",
             )
         table.meta = {name: getattr(m, name) for name in ("z", "quantity", "masses", "scatter")}
@@ -109,13 +125,15 @@ class Band:
 
     def __str__(self) -> str:
         m, name = self.measurement, quantity_name(self.measurement.quantity)
+        axis = m.observable.axis
+        masses = f"{m.masses} masses, " if axis == MASS else ""
         lines = [
-            f"# {'HI' if name == 'hi' else name} mass function at {m.redshift_label}: "
-            f"{m.masses} masses, scatter {m.scatter:.3g} dex, {len(self.phi)} "
+            f"# {_TITLES.get(name, f'{name} mass function')} at {m.redshift_label}: "
+            f"{masses}scatter {m.scatter:.3g} {axis.per}, {len(self.phi)} "
             f"{'exact' if self.exact else 'emulated'} draws",
-            f"# phi is per Mpc^3 per dex. 0 means below {self.rarest:.1e}. "
+            f"# phi is per Mpc^3 per {axis.per}. 0 means below {self.rarest:.1e}. "
             f"{np.sum(~self.resolved)} of {len(m.low)} bins are not resolved, and are left out.",
-            "# log10_mass" + "".join(f"{name:>11}" for name in QUANTILES),
+            f"# {axis.column:>10}" + "".join(f"{name:>11}" for name in QUANTILES),
         ]
         rows = np.vstack([self.log10_mass, self.quantile(list(QUANTILES.values()))]).T
         for mass, *values in rows[self.resolved]:

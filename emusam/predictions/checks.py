@@ -7,12 +7,13 @@ from pathlib import Path
 
 import numpy as np
 
-from emusam.config import load_config
+from emusam.config import Config, load_config
 from emusam.observables import Measurement
 from emusam.observations import MassFunction, dataset_names, load_dataset
 from emusam.observations.conventions import LOCAL_UNIVERSE
 from emusam.observations.mass_function import deviance_of
 from emusam.predictions.predictor import DRAWS, Predictor
+from emusam.predictions.scope import Scope
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
 from emusam.runtime.reprs import brief
@@ -122,13 +123,15 @@ def check_predictions(
         named = [entry for entry in config.data if entry.file is None]
         fitted = {each.name for entry in named for each in entry.load_all(config.folder)}
         bundled = [load_dataset(name) for name in dataset_names() if name not in fitted]
-        data = sorted(bundled, key=lambda each: (each.quantity != "hi", each.z))
+        usable = [each for each in bundled if _can_predict(config, each)]
+        data = sorted(usable, key=lambda s: (s.quantity != "hi", s.quantity == "uv", s.z))
     checks = []
     for each in [data] if isinstance(data, MassFunction) else data:
         each = each.with_limits()
         measurement = Measurement.like(each)
         if each.quantity == "hi" and each.z < LOCAL_UNIVERSE:
             measurement = measurement.at(0.0)
+        measurement.check_recipe()
         band = predictor.band(measurement, exact)
         if not band.complete.any():
             logger.warning("The forests resolve none of the masses of %s", each.name)
@@ -137,3 +140,9 @@ def check_predictions(
                 Check.of(each.select(band.complete), band.phi[:, band.complete], seed=seed)
             )
     return checks
+
+
+def _can_predict(config: Config, data: MassFunction) -> bool:
+    """UV light needs a joint fit's emulator and recipe, at a redshift where that holds."""
+    emulated = Scope.of(config).quantities
+    return data.quantity in emulated and Measurement.like(data).is_calibrated()

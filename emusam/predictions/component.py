@@ -1,7 +1,7 @@
 """The emulator of one quantity's mass function, and the account of its errors."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple, Self
 
@@ -83,8 +83,8 @@ def over_redshift(
 
 def correlations(measurement: Measurement) -> tuple[Floats, Floats]:
     """The correlation between bins of the error in the profile, and that of the forest's noise."""
-    apart = np.subtract.outer(measurement.log10_mass, measurement.log10_mass) ** 2
-    blur = 4 * measurement.scatter**2 + 1e-6
+    apart = np.subtract.outer(measurement.log_centres, measurement.log_centres) ** 2
+    blur = 4 * measurement.log_scatter**2 + 1e-6
     return np.exp(-apart / (2 * _SMOOTH**2 + blur)), np.exp(-apart / blur)
 
 
@@ -96,17 +96,18 @@ def _square_root(matrix: Floats) -> Floats:
 @lru_cache(maxsize=1)
 def _response(m: Measurement) -> tuple[Floats, Floats]:
     """A grid of log10 mass, and the matrix that scatters and bins a phi given on that grid."""
-    step = float(np.clip(0.8 * m.scatter, _FINEST, _COARSEST))
-    scatter = max(m.scatter, 0.6 * step)  # The least that the grid can carry.
+    step = float(np.clip(0.8 * m.log_scatter, _FINEST, _COARSEST))
+    scatter = max(m.log_scatter, 0.6 * step)  # The least that the grid can carry.
     reach = _REACH * scatter
-    grid = step * np.arange((m.low[0] - reach) // step, (m.high[-1] + reach) // step + 2)
+    low, high = np.min(m.log_edges) - reach, np.max(m.log_edges) + reach
+    grid = step * np.arange(low // step, high // step + 2)
     share, touched = m.shares(grid, scatter, _REACH)
     return grid, (share * touched * step / (m.high - m.low)).astype(np.float32)
 
 
-def is_complete(limit: Floats, measurement: Measurement, a: Floats, b: Floats) -> Bools:
-    """Which bins lie above each model's least resolved mass, by at least the masses' scatter."""
-    return np.asarray(measurement.low - measurement.scatter >= (a + b * limit)[:, None])
+def is_complete(limit: Floats, measurement: Measurement, scatter: Floats | float) -> Bools:
+    """Which bins lie above each model's least resolved log10 value, by at least its scatter."""
+    return np.asarray(measurement.log_edges[0] >= (limit + scatter)[:, None])
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,12 +153,12 @@ class Component(Record):
         """The mass functions at the surrogate's `inputs`, which are those of `points`."""
         distortion = measurement.distortion(points, len(inputs), measured)
         noise = np.array([np.interp(measurement.z, self.noise_z, node) for node in self.noise.T])
-        # Models whose mass_scatter is nearly the same share one matrix of responses.
-        added = measurement.whole_scatter(points, distortion[1]) - measurement.scatter
+        # Models whose scatter is nearly the same share one matrix of responses.
+        added = measurement.whole_scatter(points, distortion[1]) - measurement.log_scatter
         steps = np.rint(added / _SCATTER_STEP)
         parts = []
         for step in np.unique(steps):
-            m = replace(measurement, scatter=min(measurement.scatter + step * _SCATTER_STEP, 2))
+            m = measurement.with_scatter(min(measurement.log_scatter + step * _SCATTER_STEP, 2))
             alike = np.flatnonzero(steps == step)
             for rows in np.split(alike, range(_CHUNK, len(alike), _CHUNK)):
                 parts.append(self._estimate(inputs[rows], m, noise, *(x[rows] for x in distortion)))
@@ -188,12 +189,11 @@ class Component(Record):
         density[offsets > profile.OFFSETS[-1]] = 1e-6 * profile.FLOOR
         phi = (density @ response).astype(float)
         shift = density @ np.gradient(response, float(grid[1] - grid[0]), axis=0) / (LN10 * phi)
+        limit = a + b * np.maximum(mean[:, profile.LIMIT], profile.LIGHTEST)
         return Estimate(
             phi=phi * (per_volume / b)[:, None],
             shape_error=shape_factor * (raised * shape) @ response / (phi + profile.FLOOR / 10),
             shift_error=shift * (shift_factor * b * sigma[:, profile.ANCHOR])[:, None],
             noise=(density * rough) @ response / (phi * np.sqrt(measurement.window)),
-            complete=is_complete(
-                np.maximum(mean[:, profile.LIMIT], profile.LIGHTEST), measurement, a, b
-            ),
+            complete=is_complete(limit, measurement, measurement.log_scatter),
         )

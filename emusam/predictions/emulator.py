@@ -1,8 +1,8 @@
 """`Emulator`: the model's mass functions at any parameters and redshift, with their errors."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
-from functools import partial
+from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, Self, overload
 
@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike
 from emusam.cosmology.settings import WMAP9, CosmologySettings
 from emusam.emulator import Scaling
 from emusam.observables.measurement import Measurement, Redshift
-from emusam.observables.quantities import quantity_name
+from emusam.observables.quantities import find_observable, quantity_name
 from emusam.observations import MassFunction
 from emusam.predictions.component import LN10, Component, Estimate, over_redshift
+from emusam.predictions.runs import DEFAULT, SHIPPED, find_run
 from emusam.priors import Normal, ParameterSpace
 from emusam.runtime import files
 from emusam.runtime.arrays import Bools, Floats
@@ -24,8 +25,6 @@ from emusam.sam.parameters import in_own_unit
 
 FORMAT = ("predictions", 3)
 FILE = "predictions.h5"
-SHIPPED = Path(__file__).parent / "shipped"
-"""The run that comes with the package: the `resolved` preset's."""
 
 _OVERHANG = 1.05  # In 1 + z: how far beyond the training runs a survey's last bin may reach.
 _REACH = 5.0  # Standard deviations, beyond which a normal prior was not trained on.
@@ -73,6 +72,8 @@ class MassFunctions:
 class Emulator:
     """The stellar mass function from z = 0 to `z_max`, and the HI mass function at z = 0.
 
+    That of a joint fit also has star formation rates and, if the fit had a recipe for it, UV light.
+
     Attributes:
         space: The free parameters, and the priors over which it was trained.
         fixed: The other parameters' values.
@@ -83,6 +84,7 @@ class Emulator:
         validation: Its errors against exact runs that it never saw, as rows of a table.
         cosmology: What `c1` to `c6` stand for.
         applied: The parameters that are applied exactly, after the surrogate.
+        alternative: The folder of an emulator that answers for parameters which this one lacks.
     """
 
     space: ParameterSpace
@@ -94,6 +96,7 @@ class Emulator:
     validation: Sequence[Mapping[str, Any]] = field(default=())
     cosmology: CosmologySettings = WMAP9
     applied: Sequence[str] = ("mu", "kappa")
+    alternative: Path | None = None
 
     @overload
     def predict(
@@ -150,12 +153,14 @@ class Emulator:
             params: Names and numbers, for one `MassFunction`. Names and arrays, or a list of such
                 points, give `MassFunctions`.
             z: The redshift; or a bin's two limits, for the mean over its comoving volume.
-            edges: The bins' edges in log10 Msun; by default, every 0.1 dex from 7 to 12.5.
-            quantity: "stellar", or "hi" at z = 0.
-            scatter: The masses' random error in dex: by default 0.07 for observed stellar masses,
-                and otherwise 0.
-            masses: "observed", or "true" to leave out `mu` and `kappa`.
+            edges: The bins' edges, as for `emusam.predict`.
+            quantity: One of `components`: "stellar", "hi" at z = 0, "sfr" or "uv".
+            scatter: The random error in dex, or in magnitudes for "uv": by default 0.07 for
+                observed stellar masses, and otherwise 0.
+            masses: "observed", or "true" to leave out the systematic errors.
         """
+        if self.alternative is not None and self._is_for_alternative(params):
+            return self._other.predict(params, z, edges, quantity, scatter=scatter, masses=masses)
         measurement = Measurement.of(z, edges, quantity, scatter, masses)
         self.check_redshift(measurement)
         points, is_single = self._columns(params)
@@ -177,25 +182,49 @@ class Emulator:
         self.check_redshift(measurement, _OVERHANG)
         return over_redshift(partial(self._estimate, points), measurement, shared_noise=True)
 
-    def inputs(self, points: Floats, z: float) -> Floats:
-        """The scaled parameters that the true masses depend on, and a scaled ln(1 + z)."""
+    @property
+    def constants(self) -> dict[str, float]:
+        """`fixed`, and the mark that tells a `Model` which cosmology `c1` to `c6` span."""
+        return {**self.fixed, **self.cosmology.marks}
+
+    def inputs(self, points: Floats, z: float, quantity: str = "stellar") -> Floats:
+        """The scaled parameters that the true values depend on, and a scaled ln(1 + z)."""
         epoch = np.full(len(points), 2 * np.log1p(z))
-        return np.column_stack([Scaling.of(self.space).scale(points)[:, self.emulated], epoch])
+        scaled = Scaling.of(self.space).scale(points)
+        return np.column_stack([scaled[:, self.emulated_for(quantity)], epoch])
+
+    def emulated_for(self, quantity: str) -> list[bool]:
+        """For each free parameter, whether it is an input of that quantity's surrogate."""
+        own = find_observable(quantity).shaping
+        return [name in own or name not in self.applied for name in self.space.names]
 
     @property
     def emulated(self) -> list[bool]:
-        """For each free parameter, whether it is an input of the surrogates."""
-        return [name not in self.applied for name in self.space.names]
+        """The same for stellar masses."""
+        return self.emulated_for("stellar")
+
+    @cached_property
+    def _other(self) -> "Emulator":
+        return Emulator.load(self.alternative)
+
+    def _is_for_alternative(self, params: Points) -> bool:
+        first = params[0] if isinstance(params, Sequence) and params else params
+        names = set(first) if isinstance(first, Mapping) else set()
+        unknown = names - {*self.space.names, *self.fixed}
+        return bool(unknown) and not unknown.isdisjoint(self._other.space.names)
 
     def _estimate(self, points: Mapping[str, Floats], measurement: Measurement) -> Estimate:
         z, quantity = measurement.z, quantity_name(measurement.quantity)
         if quantity not in self.components:
-            raise InputError(f"{quantity!r} is not emulated; {suggest(quantity, self.components)}")
+            raise InputError(
+                f"{quantity!r} is not emulated for this run, which has "
+                f"{', '.join(self.components)}; emusam.predict can run the model with exact=True"
+            )
         if quantity == "hi" and z != 0:
             raise InputError(f"the HI mass function is emulated at z = 0 only, not at z = {z:g}")
         values = np.column_stack([points[name] for name in self.space.names])
         fixed = {name: np.full(len(values), value) for name, value in self.fixed.items()}
-        inputs, points = self.inputs(values, z), fixed | dict(points)
+        inputs, points = self.inputs(values, z, quantity), fixed | dict(points)
         return self.components[quantity].estimate(inputs, points, measurement, self.cosmology)
 
     def _columns(self, params: Points) -> tuple[dict[str, Floats], bool]:
@@ -232,8 +261,8 @@ class Emulator:
                 low = max(low, prior.mean - _REACH * prior.sigma)
                 high = min(high, prior.mean + _REACH * prior.sigma)
             problem = f"is outside the prior's range, {low:g} to {high:g}"
-        elif name in self.fixed:
-            low = high = self.fixed[name]
+        elif name in self.constants:
+            low = high = self.constants[name]
             problem = f"cannot be emulated, as the run fixed it at {low:g}"
         else:
             known = [*self.space.names, *self.fixed]
@@ -254,9 +283,14 @@ class Emulator:
 
     @classmethod
     def load(cls, path: str | Path | None = None) -> Self:
-        """Read a predictions.h5, or that of a run folder; by default, the one that is shipped."""
-        path = SHIPPED if path is None else Path(path).expanduser()
-        if path.is_dir():
+        """Read a predictions.h5, that of a run folder, or that of "cosmic" or "resolved".
+
+        With no path it is the emulator of `resolved`, whose `predict` hands the parameters of
+        `cosmic` on to the emulator of that run.
+        """
+        if path is None:
+            return replace(cls.load(SHIPPED["resolved"]), alternative=SHIPPED[DEFAULT])
+        if (path := find_run(path)).is_dir():
             path = path / FILE
         if not path.exists() and (path.parent / "config.toml").exists():
             raise InputError(f"there is no {path}; run: emusam train {path.parent} --predictions")

@@ -121,9 +121,10 @@ class ExactModel:
                 progress.advance(len(found))
         phi, noise, limit = map(np.array, zip(*rows, strict=True))
         fixed = {name: np.full(len(tasks), value) for name, value in self.fixed.items()}
-        a, b, _ = measurement.distortion(fixed | dict(points), len(tasks), self.measured)
+        a, b, _ = measurement.distortion(columns := fixed | dict(points), len(tasks), self.measured)
+        complete = is_complete(a + b * limit, measurement, measurement.whole_scatter(columns, b))
         none, noise = np.zeros_like(phi), noise / (LN10 * np.maximum(phi, 1e-300))
-        return Estimate(phi, none, none, noise, is_complete(limit, measurement, a, b))
+        return Estimate(phi, none, none, noise, complete)
 
     @property
     def rarest(self) -> float:

@@ -1,28 +1,32 @@
 """From waves of exact runs to an `Emulator`: fit it, set the size of its errors, and test it."""
 
 from collections.abc import Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
 
 from emusam.cosmology import COSMOLOGY_PARAMETERS, HALO_PARAMETERS
+from emusam.cosmology.settings import COSMOLOGY_OPTIONS
 from emusam.emulator import EmulatorSettings, Surrogate, fit_surrogate, learn_derived
 from emusam.emulator.derived import Derive
 from emusam.emulator.pursuit import Pursuit
 from emusam.emulator.surrogate import ONE_SIGMA
 from emusam.observables.measurement import Measurement
+from emusam.observables.quantities import OBSERVING
 from emusam.observables.systematics import NUISANCE
 from emusam.predictions import profile
 from emusam.predictions.component import LN10, Component, Estimate, Remoteness
 from emusam.predictions.emulator import Emulator
 from emusam.predictions.exact import ExactModel
-from emusam.predictions.waves import Z_MAX, Outcome, Wave
+from emusam.predictions.waves import Outcome, Wave
 from emusam.priors import ParameterSpace
 from emusam.runtime.arrays import Bools, Floats
+from emusam.runtime.workers import Workers
 
-QUANTITIES = ("stellar", "hi")
 JUDGED_ABOVE = 1e-6
 """Errors are judged where the exact phi, per Mpc^3 per dex, is above this."""
 
@@ -37,23 +41,39 @@ Runs = Sequence[tuple[Wave, Outcome]]
 
 
 def learn(
-    model: ExactModel, space: ParameterSpace, runs: Runs, seed: int, derive: Derive | None = None
+    model: ExactModel,
+    space: ParameterSpace,
+    runs: Runs,
+    seed: int,
+    derive: Derive | None = None,
+    workers: int | Executor | None = 1,
 ) -> Emulator:
     """The emulator of these runs. `derive` gives the model's derived parameters."""
-    physical = (*model.physics.parameters, *COSMOLOGY_PARAMETERS, *HALO_PARAMETERS)
+    physical = (*model.physics.parameters, *model.physics.options, *COSMOLOGY_OPTIONS)
+    physical += (*COSMOLOGY_PARAMETERS, *HALO_PARAMETERS)
     applied = [name for name in space.names if name not in physical]
-    nuisance = [*NUISANCE, *(name for name in applied if name not in (*NUISANCE, "mu_pivot"))]
+    offsets = [name for name in applied if name not in (*NUISANCE, *OBSERVING, "mu_pivot")]
+    scope, nuisance = runs[0][0].scope, [*NUISANCE, *offsets]
     empty = Emulator(
-        space, model.fixed, nuisance, {}, Z_MAX, model.rarest, (), model.measured, applied
+        space, model.fixed, nuisance, {}, scope.z_max, model.rarest, (), model.measured, applied
     )
     steps = min(sum(len(wave.points) for wave, _ in runs) // 8, _MOST_DERIVED_STEPS)
     derived = None if derive is None else learn_derived(space, derive, seed, steps)
+    task = partial(_learn_one, seed=seed, derived=derived)
+    with Workers((empty, runs), workers) as pool:
+        components = dict(zip(scope.quantities, pool.each(task, scope.quantities), strict=True))
+    return validated(replace(empty, components=components), runs)
+
+
+def _learn_one(
+    context: tuple[Emulator, Runs], quantity: str, seed: int, derived: Pursuit | None
+) -> Component:
+    emulator, runs = context
     if derived is not None:
         # The surrogate has no input for what is applied exactly, and one more for the redshift.
-        emulated = np.eye(len(space))[empty.emulated]
-        derived = derived.on_inputs(np.vstack([emulated, np.zeros(len(space))]))
-    components = {each: learn_component(empty, runs, each, seed, derived) for each in QUANTITIES}
-    return validated(replace(empty, components=components), runs)
+        emulated = np.eye(len(emulator.space))[emulator.emulated_for(quantity)]
+        derived = derived.on_inputs(np.vstack([emulated, np.zeros(len(emulator.space))]))
+    return learn_component(emulator, runs, quantity, seed, derived)
 
 
 def learn_component(
@@ -72,7 +92,7 @@ def calibrated_component(
     trials = [run for run in runs if run[0].purpose == "calibration"]
     noise = np.array([_noise(emulator, *run, quantity) for run in trials])
     near = np.vstack([wave.points for wave, _ in runs if wave.purpose == "posterior"])
-    remoteness = Remoteness.of(emulator.inputs(near, 0.0))
+    remoteness = Remoteness.of(emulator.inputs(near, 0.0, quantity))
     redshifts = np.array([wave.z for wave, _ in trials])
     rough = Component(surrogate, redshifts, noise, np.ones(3), remoteness)
     return _calibrated(emulator, rough, trials, quantity)
@@ -91,7 +111,7 @@ def _fit(
     emulator: Emulator, runs: Runs, quantity: str, seed: int, derived: Pursuit | None
 ) -> Surrogate:
     runs = [(wave, outcome) for wave, outcome in runs if wave.is_training]
-    inputs = np.vstack([emulator.inputs(wave.points, wave.z) for wave, _ in runs])
+    inputs = np.vstack([emulator.inputs(wave.points, wave.z, quantity) for wave, _ in runs])
     targets = np.vstack([outcome[f"{quantity}/profile"] for _, outcome in runs])
     near = np.concatenate([[wave.purpose == "posterior"] * len(wave.points) for wave, _ in runs])
     weights = np.where(near, _POSTERIOR_WEIGHT, 1.0)
@@ -138,20 +158,20 @@ def _is_posterior(wave: Wave) -> Bools:
 def _noise(emulator: Emulator, wave: Wave, outcome: Outcome, quantity: str) -> Floats:
     """The forest's median noise over the posterior at each node, in dex for a window of 1 dex."""
     measurement = Measurement.of(wave.z, quantity=quantity)
-    a, b, _ = measurement.distortion(_columns(emulator, wave), len(wave.points))
+    a, b, _ = measurement.distortion(columns := _columns(emulator, wave), len(wave.points))
+    scatter = np.median(measurement.whole_scatter(columns, b)[_is_posterior(wave)])
+    root_window = measurement.with_scatter(float(scatter)).window[0] ** 0.5
     phi, noise = outcome[f"{quantity}/phi"], outcome[f"{quantity}/noise"]
     anchor = outcome[f"{quantity}/profile"][:, profile.ANCHOR]
-    offsets = (measurement.log10_mass - a[:, None]) / b[:, None] - anchor[:, None]
+    offsets = (measurement.log_centres - a[:, None]) / b[:, None] - anchor[:, None]
     usable = (phi > emulator.rarest) & _is_posterior(wave)[:, None]
     dex = np.minimum(noise[usable] / phi[usable] / LN10, _LARGEST_NOISE)
     nearest = np.abs(offsets[usable][:, None] - profile.OFFSETS).argmin(axis=1)
     nodes = np.unique(nearest)
     if not len(nodes):  # No model has galaxies in these bins.
-        return np.full(len(profile.OFFSETS), _LARGEST_NOISE * np.sqrt(measurement.window[0]))
+        return np.full(len(profile.OFFSETS), _LARGEST_NOISE * root_window)
     medians = [np.median(dex[nearest == node]) for node in nodes]
-    return (
-        np.interp(profile.OFFSETS, profile.OFFSETS[nodes], medians) * measurement.window[0] ** 0.5
-    )
+    return np.interp(profile.OFFSETS, profile.OFFSETS[nodes], medians) * root_window
 
 
 def _compare(
@@ -171,7 +191,7 @@ def _calibrated(emulator: Emulator, rough: Component, runs: Runs, quantity: str)
     assert remoteness is not None
     for wave, outcome in runs:
         estimate, missed, judged = _compare(emulator, wave, outcome, quantity)
-        inputs = emulator.inputs(wave.points, wave.z)
+        inputs = emulator.inputs(wave.points, wave.z, quantity)
         by_run = rough.surrogate.predict(inputs)[1][:, profile.ANCHOR], remoteness.distance(inputs)
         columns = [missed, estimate.shape_error, estimate.shift_error, estimate.noise]
         columns += [np.broadcast_to(each[:, None], judged.shape) for each in by_run]
@@ -208,10 +228,10 @@ def _judge(emulator: Emulator, wave: Wave, outcome: Outcome, quantity: str) -> l
 def _pooled(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     """The errors over all redshifts between the training ones, in rows whose z is None."""
     pooled = []
-    for region in ("posterior", "prior"):
-        if cases := [row["cases"] for row in rows if row["region"] == region and row["z"] > 0]:
-            row = {"quantity": "stellar", "region": region, "z": None, "cases": np.hstack(cases)}
-            pooled.append(_summary(row))
+    for quantity, region in dict.fromkeys((row["quantity"], row["region"]) for row in rows):
+        own = [row for row in rows if (row["quantity"], row["region"]) == (quantity, region)]
+        if cases := [row["cases"] for row in own if row["z"] > 0]:
+            pooled.append(_summary(own[0] | {"z": None, "cases": np.hstack(cases)}))
     return pooled
 
 

@@ -15,7 +15,8 @@ from emusam.observables.measurement import Measurement, Redshift
 from emusam.observables.quantities import Quantity
 from emusam.observations.conventions import stellar_mass_scatter
 from emusam.predictions.band import Band
-from emusam.predictions.emulator import SHIPPED, Emulator
+from emusam.predictions.emulator import Emulator
+from emusam.predictions.runs import SHIPPED, find_run, is_shipped
 from emusam.runtime import files
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
@@ -46,13 +47,16 @@ def predict(
     """The mass function that a posterior predicts at redshift `z`.
 
     Args:
-        z: From 0 to 10; or a bin's two limits, for the mean over its comoving volume.
-        edges: The bins' edges in log10 Msun; by default, every 0.1 dex from 7 to 12.5.
-        quantity: "stellar", or "hi" at z = 0. With `exact`, also any `Observable`.
-        scatter: The masses' random error in dex. For observed stellar masses the default is that
-            of the bundled surveys at this redshift; otherwise it is 0.
+        z: From 0 to 15; or a bin's two limits, for the mean over its comoving volume.
+        edges: The bins' edges. Masses are in log10 Msun, by default every 0.1 dex from 7 to 12.5.
+            Star formation rates are in log10 Msun/yr, and UV light in absolute AB magnitudes.
+        quantity: "stellar", "sfr", "uv" from z = 4, or "hi" at z = 0. With `exact`, also any
+            `Observable`. Densities are per Mpc^3 per dex, or per magnitude for "uv".
+        scatter: The random error in dex, or in magnitudes. For observed stellar masses the default
+            is that of the bundled surveys at this redshift; otherwise it is 0.
         masses: "observed" stellar masses carry each draw's systematic error; "true" ones do not.
-        run: A run folder; by default, the `resolved` run that comes with the package.
+        run: A run folder, or one of the runs that come with the package: "cosmic", which is the
+            default, or "resolved", which was fitted to local galaxies alone and ends at z = 10.
         draws: How many of the posterior's draws to use.
         seed: Chooses the draws, and their random errors.
         exact: Run the real model on the same draws, in place of the emulator.
@@ -83,9 +87,12 @@ class Predictor:
         for name, value, least in (("draws", draws, 1), ("seed", seed, 0)):
             if not (isinstance(value, Integral) and least <= value):
                 raise InputError(f"{name} is {value!r}; give a whole number from {least} up")
-        folder = SHIPPED if run is None else Path(run).expanduser()
+        folder = find_run(run)
         if not (path := folder / "posterior.nc").exists():
-            raise InputError(f"there is no {path}; give the --out folder of emusam infer")
+            raise InputError(
+                f"there is no {path}; give the --out folder of emusam infer, or one of the shipped"
+                f" runs: {', '.join(SHIPPED)}"
+            )
         stored = files.load(path, "posterior", 1)
         if not stored.meta["summary"]["converged"]:
             logger.warning("The posterior in %s has not converged", folder)
@@ -109,6 +116,14 @@ class Predictor:
 
         return ExactModel.of(Analysis.from_config(self.folder / "config.toml"))
 
+    def _constants(self, exact: bool) -> dict[str, Floats]:
+        """What a `Model` needs beside the draws. Plain runs list their free parameters alone."""
+        fixed = (self.model if exact else self.emulator).fixed
+        marks = (self.model.measured if exact else self.emulator.cosmology).marks
+        constants = {**fixed, **marks} if marks or is_shipped(self.folder) else {}
+        count = len(next(iter(self.points.values())))
+        return {name: np.full(count, value) for name, value in constants.items()}
+
     def band(
         self, measurement: Measurement, exact: bool = False, workers: int | Executor | None = 1
     ) -> Band:
@@ -123,6 +138,6 @@ class Predictor:
             model=estimate.phi,
             complete=estimate.complete.mean(axis=0) >= _COMPLETE_SHARE,
             rarest=(self.model if exact else self.emulator).rarest,
-            params=self.points,
+            params=self.points | self._constants(exact),
             exact=exact,
         )

@@ -13,7 +13,9 @@ import numpy as np
 from emusam.cosmology.settings import WMAP9
 from emusam.emulator import sobol_points
 from emusam.observables.measurement import Measurement
+from emusam.observables.quantities import find_observable
 from emusam.predictions.exact import ExactModel
+from emusam.predictions.scope import BASIC, Scope
 from emusam.priors import ParameterSpace
 from emusam.runtime import files
 from emusam.runtime.arrays import Floats
@@ -27,11 +29,11 @@ from emusam.sam import Galaxies, Params
 logger = logging.getLogger(__name__)
 
 FORMAT = ("prediction runs", 1)
-Z_MAX = 10.0
 
 _POSTERIOR_SHARE = 0.25
 _FOREST_SIZES = {"prior": 0.2, "posterior": 0.4, "calibration": 1.0, "test": 1.0}
 _MOST_TRIAL_RUNS = 160
+_LEAD = 1.0  # In redshift.
 _UNSEEN_CHAINS = 4  # One chain in this many is kept from training.
 
 
@@ -46,12 +48,14 @@ class Wave:
         index: Its place among the waves of that purpose.
         z: The redshift.
         points: The free parameters, by (run, parameter).
+        scope: That of the emulator.
     """
 
     purpose: str
     index: int
     z: float
     points: Floats
+    scope: Scope = BASIC
 
     @property
     def is_training(self) -> bool:
@@ -60,8 +64,10 @@ class Wave:
 
     @property
     def quantities(self) -> tuple[str, ...]:
-        """The mass functions that it records."""
-        return ("stellar", "hi") if self.z == 0 else ("stellar",)
+        """The distributions that it records. Training begins a little before a recipe does."""
+        z = self.z + _LEAD * self.is_training
+        held = (each for each in self.scope.quantities if z >= find_observable(each).redshifts[0])
+        return tuple(each for each in held if each != "hi" or self.z == 0)
 
     @property
     def forest(self) -> tuple[float, float, int]:
@@ -75,13 +81,15 @@ Outcome = Mapping[str, Floats]
 "stellar/phi" and "stellar/noise" in the default bins. A run that failed has NaN."""
 
 
-def prior_waves(space: ParameterSpace, runs: int, seed: int) -> list[Wave]:
+def prior_waves(space: ParameterSpace, runs: int, seed: int, scope: Scope = BASIC) -> list[Wave]:
     """The training waves that fill the prior, out of `runs` training runs in all."""
     points = sobol_points(space, round((1 - _POSTERIOR_SHARE) * runs), seed)
-    return _waves("prior", _training_redshifts(runs), points)
+    return _waves("prior", _training_redshifts(runs, scope), points, scope)
 
 
-def posterior_waves(space: ParameterSpace, draws: Floats, runs: int, seed: int) -> list[Wave]:
+def posterior_waves(
+    space: ParameterSpace, draws: Floats, runs: int, seed: int, scope: Scope = BASIC
+) -> list[Wave]:
     """The other waves, which need a posterior's `draws` (chain, draw, parameter)."""
     rng = np.random.default_rng([seed, 1])
     unseen = np.arange(len(draws)) % _UNSEEN_CHAINS == 0
@@ -90,30 +98,32 @@ def posterior_waves(space: ParameterSpace, draws: Floats, runs: int, seed: int) 
         distinct = np.unique(chains.reshape(-1, len(space)), axis=0)
         return np.resize(rng.permutation(distinct), (count, len(space)))
 
-    redshifts = _training_redshifts(runs)
-    waves = _waves("posterior", redshifts, pick(draws[~unseen], round(_POSTERIOR_SHARE * runs)))
+    redshifts = _training_redshifts(runs, scope)
+    seen = pick(draws[~unseen], round(_POSTERIOR_SHARE * runs))
+    waves = _waves("posterior", redshifts, seen, scope)
     nodes = np.unique(redshifts)
     between = np.sqrt((1 + nodes[1:]) * (1 + nodes[:-1])) - 1
-    trials = between[np.linspace(0, len(between) - 1, min(len(between), 12)).round().astype(int)]
+    count = min(len(between), scope.most_trials)
+    trials = between[np.linspace(0, len(between) - 1, count).round().astype(int)]
     half = min(runs // 64, _MOST_TRIAL_RUNS // 2)
     for purpose, chosen in (("calibration", trials[::2]), ("test", trials[1::2])):
         for index, z in enumerate([0.0, *chosen]):
             anywhere = space.from_normal(rng.standard_normal((half, len(space))))
             points = np.vstack([anywhere, pick(draws[unseen], half)])
-            waves.append(Wave(purpose, index, round(float(z), 3), points))
+            waves.append(Wave(purpose, index, round(float(z), 3), points, scope))
     return waves
 
 
-def _training_redshifts(runs: int) -> Floats:
+def _training_redshifts(runs: int, scope: Scope) -> Floats:
     """Even steps in ln(1 + z). More runs get more, as a forest costs as much as many runs."""
     count = int(np.clip(np.sqrt(runs) / 8, 7, 25))
     local = max(count // 3, 2)  # Further waves at z = 0, where the HI mass function is learned too.
-    return np.append(np.zeros(local), np.geomspace(1, 1 + Z_MAX, count) - 1).round(3)
+    return np.append(np.zeros(local), np.geomspace(1, 1 + scope.z_max, count) - 1).round(3)
 
 
-def _waves(purpose: str, redshifts: Floats, points: Floats) -> list[Wave]:
+def _waves(purpose: str, redshifts: Floats, points: Floats, scope: Scope) -> list[Wave]:
     parts = zip(redshifts, np.array_split(points, len(redshifts)), strict=True)
-    return [Wave(purpose, index, float(z), part) for index, (z, part) in enumerate(parts)]
+    return [Wave(purpose, index, float(z), part, scope) for index, (z, part) in enumerate(parts)]
 
 
 def run_waves(
@@ -154,30 +164,36 @@ def run_waves(
 
 def _recipe(model: ExactModel, wave: Wave, laws: object) -> dict[str, object]:
     """All that decides a wave's outcome, beside its points."""
-    return {
+    recipe: dict[str, object] = {
         "forest": asdict(model.forest_settings(*wave.forest)),
         "cosmology": asdict(model.cosmology),
         "accuracy": asdict(model.accuracy),
         "fixed": model.fixed,
         "laws": laws,
         "z": wave.z,
-    } | ({} if model.measured == WMAP9 else {"measured": asdict(model.measured)})
+    }
+    # Defaults are left out, so that the runs of earlier releases keep their digests.
+    recipe |= {} if model.measured == WMAP9 else {"measured": asdict(model.measured)}
+    return recipe | ({} if wave.scope == BASIC else {"quantities": wave.quantities})
 
 
 def _run_wave(model: ExactModel, task: tuple[tuple[str, ...], Wave]) -> dict[str, Floats]:
     names, wave = task
     epoch = model.epoch(*wave.forest)
-    measurements = {q: Measurement.of(wave.z, quantity=q) for q in wave.quantities}
+    judged = () if wave.is_training else wave.quantities
+    measurements = {quantity: Measurement.of(wave.z, quantity=quantity) for quantity in judged}
 
     def measure(galaxies: Galaxies, params: Params) -> dict[str, Floats]:
         if not np.isfinite(galaxies.m_star + galaxies.m_ism).all():
             raise ArithmeticError("a galaxy's mass was not finite")
         found = {}
+        for quantity in wave.quantities:
+            found[f"{quantity}/profile"] = epoch.profile(
+                galaxies, params, find_observable(quantity)
+            )
         for quantity, measurement in measurements.items():
-            found[f"{quantity}/profile"] = epoch.profile(galaxies, params, measurement.observable)
-            if not wave.is_training:
-                measured = measurement.mass_function(galaxies, params)
-                found |= {f"{quantity}/phi": measured.phi, f"{quantity}/noise": measured.error}
+            measured = measurement.mass_function(galaxies, params)
+            found |= {f"{quantity}/phi": measured.phi, f"{quantity}/noise": measured.error}
         return found
 
     def batch(some: Sequence[Params]) -> list[dict[str, Floats]]:

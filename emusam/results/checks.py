@@ -10,8 +10,8 @@ from emusam.folder import EMULATOR
 from emusam.observations import load_dataset, read_mass_function
 from emusam.observations.mass_function import places
 from emusam.predictions.checks import Check, check_predictions
-from emusam.predictions.emulator import SHIPPED
 from emusam.predictions.predictor import DRAWS
+from emusam.predictions.runs import find_run
 from emusam.results.run import Run
 from emusam.results.summary import Table
 
@@ -46,7 +46,7 @@ def check_named(
     """Check bundled sets and files by name; with no names, the fitted data and all other sets."""
     data = [read_mass_function(n) if Path(n).is_file() else load_dataset(n) for n in names]
     checks = check_predictions(data or None, run, draws=draws, seed=seed, exact=exact)
-    return checks if names else [*check_fitted(Run.load(run or SHIPPED), seed), *checks]
+    return checks if names else [*check_fitted(Run.load(find_run(run)), seed), *checks]
 
 
 def check_table(checks: Sequence[Check]) -> Table:

@@ -9,7 +9,7 @@ from emusam.analysis import Analysis
 from emusam.config import Config, load_config
 from emusam.emulator import Validation
 from emusam.folder import CHECKPOINT, CONFIG, POSTERIOR, VALIDATION, RunFolder
-from emusam.predictions.emulator import SHIPPED
+from emusam.predictions.runs import is_shipped
 from emusam.runtime import files
 from emusam.runtime.errors import InputError
 from emusam.runtime.reprs import brief
@@ -35,8 +35,7 @@ class Run:
     @cached_property
     def analysis(self) -> Analysis:
         """The run's model, data and likelihood."""
-        is_shipped = self.folder.path.resolve() == SHIPPED.resolve()  # and so not to be written in
-        return Analysis(self.config, None if is_shipped else self.folder.path)
+        return Analysis(self.config, None if is_shipped(self.folder.path) else self.folder.path)
 
     @cached_property
     def result(self) -> sampling.Result | None:

@@ -91,13 +91,17 @@ def accuracy_table(validation: Sequence[Mapping[str, Any]]) -> Table:
     """An `Emulator`'s errors against exact runs on fresh forests, where phi > 1e-6."""
     rows = tuple(
         (
-            f"{'HI' if row['quantity'] == 'hi' else row['quantity']}, {row['region']}",
+            f"{row['quantity'] if row['quantity'] == 'stellar' else row['quantity'].upper()}, "
+            f"{row['region']}",
             "all > 0" if row["z"] is None else f"{row['z']:.2f}",
             *(f"{row[key]:.3f}" for key in ("median_error", "error_95", "forest_noise")),
             *(f"{row[key]:.0%}" for key in ("coverage", "coverage_95")),
             f"{row['cases']:,}",
         )
-        for row in sorted(validation, key=lambda row: (row["quantity"] == "hi", row["region"]))
+        for row in sorted(
+            validation,
+            key=lambda row: (row["quantity"] != "stellar", row["quantity"], row["region"]),
+        )
     )
     errors = ("median [dex]", "95%", "forest noise")
     return Table(("unseen runs", "z", *errors, "in 1 sigma", "in 2 sigma", "bins"), rows)

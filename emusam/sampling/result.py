@@ -48,7 +48,9 @@ class Result:
         """The free parameters at that draw."""
         return {name: float(draws[self.best]) for name, draws in self.draws.items()}
 
-    def save(self, path: str | Path, stamp: Mapping[str, Any] | None = None) -> None:
+    def save(
+        self, path: str | Path, stamp: Mapping[str, Any] | None = None, *, compress: bool = False
+    ) -> None:
         """Write a netCDF file that ArviZ opens. `stamp` records what made it."""
         import h5netcdf
         import h5py
@@ -59,6 +61,7 @@ class Result:
             "predictions": {"vector": self.vectors},
         }
         meta = {"names": list(self.draws), "summary": self.summary, "stamp": stamp or {}}
+        packing = {"compression": "gzip", "shuffle": True} if compress else {}
         image = io.BytesIO()
         with h5netcdf.File(image, "w") as file:
             for title, variables in groups.items():
@@ -69,7 +72,7 @@ class Result:
                 for axis, length in zip(axes, shape, strict=True):
                     group.create_variable(axis, (axis,), data=np.arange(length))
                 for name, values in variables.items():
-                    group.create_variable(name, axes, data=values, fletcher32=True)
+                    group.create_variable(name, axes, data=values, fletcher32=True, **packing)
         with h5py.File(image, "r+") as file:  # h5netcdf would turn a number into an array.
             file.attrs["kind"], file.attrs["format_version"] = FORMAT
             file.attrs["emusam_version"], file.attrs["meta"] = VERSION, files.to_json(meta)

@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
+from emusam import Forest, Model
 from emusam.cosmology import halo_bias, halo_mass_function, halo_systematic, sigma, sigma_slope
+from tests.sam.points import COSMOLOGY, MEDIANS
 
 
 @pytest.mark.parametrize("z", [0.0, 0.4, 0.8])  # colossus stops at an overdensity of 200
@@ -53,3 +55,24 @@ def test_the_bias_matches_colossus(cosmology, colossus_twin, z):
     peak_height = cosmology.delta_c(z) / (sigma(cosmology, masses) * cosmology.growth(z))
     expected = haloBiasFromNu(peak_height, z, "vir", model="tinker10")
     assert_allclose(halo_bias(cosmology, masses, z), expected, rtol=5e-3)
+
+
+@pytest.mark.parametrize("z", [6.0, 10.0, 15.0])
+def test_yungs_multiplicity_function_matches_colossus(cosmology, colossus_twin, z):
+    from colossus.lss.mass_function import modelYung24
+
+    masses = np.geomspace(1e7, 1e12, 11)
+    per_halo = masses / cosmology.matter_density / sigma_slope(cosmology, masses)
+    expected = modelYung24(sigma(cosmology, masses) * cosmology.growth(z), z)
+    assert_allclose(per_halo * halo_mass_function(cosmology, masses, z, "yung24"), expected, 1e-6)
+    assert not np.allclose(per_halo * halo_mass_function(cosmology, masses, z) / expected, 1, 0.1)
+
+
+@pytest.mark.parametrize(("z", "share"), [(2.0, 0.0), (4.25, 0.5), (8.0, 1.0)])
+def test_f_yung_moves_a_models_halos_from_one_fit_to_the_other(z, share):
+    roots = np.geomspace(1e9, 1e12, 30)
+    forest = Forest.grow(roots, 0.3 * roots, z, COSMOLOGY, seed=1)
+    snapshot = Model(forest, COSMOLOGY).snapshot(z)
+    tinker, yung = (snapshot.evolve(MEDIANS | {"f_yung": f}).tree_weight for f in (0, 1))
+    fits = [halo_mass_function(COSMOLOGY, forest.root_mass, z, f) for f in ("yung24", "tinker08")]
+    assert_allclose(yung / tinker, np.divide(*fits) ** share, rtol=2e-3)

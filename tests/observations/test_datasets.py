@@ -12,7 +12,7 @@ def test_every_set_is_usable_and_says_where_it_comes_from(name):
     assert np.linalg.eigvalsh(data.correlation).min() > 1e-4
     assert name.split("_")[1] in data.reference or "2009" in data.reference
     assert any(note.startswith("errors:") for note in data.notes)
-    assert 0 < data.z <= 10
+    assert 0 < data.z <= (15 if data.quantity == "uv" else 10)
 
 
 @pytest.mark.parametrize(

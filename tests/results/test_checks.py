@@ -49,7 +49,7 @@ def test_the_fitted_check_uses_the_likelihoods_covariance_with_or_without_its_co
 
 def test_the_shipped_posterior_passes_its_own_data_and_fails_twice_as_many_galaxies():
     data = emusam.load_dataset("li_white_2009").between(9, 11.5)
-    right, wrong = check_predictions([data, replace(data, phi=2 * data.phi)])
+    right, wrong = check_predictions([data, replace(data, phi=2 * data.phi)], "resolved")
     assert right.full.p_value > 0.01
     assert abs(right.offset) < 0.05
     assert wrong.full.p_value < 0.002

@@ -1,4 +1,4 @@
-"""The shipped emulator and posterior, and those of a user's own run."""
+"""The emulator and posterior of the shipped `resolved` run, and those of a user's own run."""
 
 import shutil
 import subprocess
@@ -14,7 +14,6 @@ import emusam
 from emusam import Emulator, InputError
 from emusam.cli import main
 from emusam.jobs.predictions import train_predictions
-from emusam.predictions.emulator import SHIPPED
 from emusam.predictions.exact import ExactModel
 from emusam.predictions.predictor import Predictor
 from emusam.predictions.waves import prior_waves, run_waves
@@ -28,7 +27,10 @@ def emulator():
 
 @pytest.fixture(scope="module")
 def point():
-    return {name: float(values[0]) for name, values in Predictor.load(draws=1).points.items()}
+    return {
+        name: float(values[0])
+        for name, values in Predictor.load("resolved", draws=1).points.items()
+    }
 
 
 def test_a_first_prediction_loads_no_heavy_library():
@@ -38,20 +40,13 @@ def test_a_first_prediction_loads_no_heavy_library():
     assert done.stderr.strip() == "set()"
 
 
-def test_the_shipped_run_is_small_and_is_that_of_the_resolved_preset():
-    assert sum(path.stat().st_size for path in SHIPPED.iterdir()) < 10e6
-    shipped, preset = emusam.Run.load(SHIPPED).config, emusam.load_config("resolved")
-    for section in ("forest", "model", "data", "parameters"):
-        assert getattr(shipped, section) == getattr(preset, section)
-
-
 def test_the_shipped_emulator_follows_the_real_model_on_a_forest_that_it_never_saw(emulator):
     z, rng = 1.37, np.random.default_rng(5)
     model = emusam.Analysis.from_config("resolved")
     settings = ExactModel.of(model).forest_settings(z, stream=999)
     model = model.model(forest=settings.grow(z, model.cosmology))
     anywhere = emulator.space.from_normal(rng.standard_normal((40, len(emulator.space))))
-    posterior = np.column_stack(list(Predictor.load(draws=40).points.values()))
+    posterior = np.column_stack(list(Predictor.load("resolved", draws=40).points.values()))
     for values, target in ((posterior, 0.02), (anywhere, 0.06)):
         points = [emulator.space.as_dict(row) for row in values]
         exact = np.array([model.mass_function(each, z).phi for each in points])

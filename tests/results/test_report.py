@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from emusam.predictions.emulator import SHIPPED
+from emusam.predictions.runs import SHIPPED
 from emusam.results import Run, plot_corner, plot_fit, write_report
 from emusam.results.plots.corner import most_constrained
 from emusam.results.sections import posterior
@@ -82,7 +82,7 @@ def test_the_corner_plots_contours_hold_what_its_caption_says(finished_run):
 
 
 def test_a_large_corner_plot_is_led_by_the_parameters_that_the_data_constrain():
-    run = Run.load(SHIPPED)
+    run = Run.load(SHIPPED["resolved"])
     small, whole = posterior.parameters(run).blocks[-2:]
     assert (small.name, whole.name) == ("corner_constrained", "corner")
     names = most_constrained(run, 8)

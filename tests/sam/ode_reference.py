@@ -60,7 +60,9 @@ class OdeModel:
     def ism_rates(self, mass, v, x):
         p, v = self.p, v / 200
         timescale = p["tau_star"] * x ** p["alpha_star"] * v ** p["beta_star"]
-        timescale += p.get("tau_floor", 0) * x ** p.get("alpha_floor", 0)
+        timescale += (
+            p.get("tau_floor", 0) * x ** p.get("alpha_floor", 0) * v ** p.get("beta_floor", 0)
+        )
         stars = 1 / max(timescale / self.star_factor(mass), p["tau_star_min"])
         wind = stars * p["f_wind"] * x ** p["alpha_wind"] * v ** p["beta_wind"]
         return stars, min(wind, 1 / p["tau_wind_min"])

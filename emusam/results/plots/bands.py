@@ -22,17 +22,25 @@ if TYPE_CHECKING:
 
 SIZE = (6.0, 4.4)
 REDSHIFTS = (0.07, 0.9, 1.75, 2.75, 4.0, 6.0, 8.0, 10.0)
+UV_REDSHIFTS = (4.0, 5.0, 6.0, 8.0, 9.0, 11.0, 12.3, 14.2)
 
 _COLUMNS = 4
 _NEARBY = 0.05  # In ln(1 + z): data this close to a panel's redshift are drawn in it.
 _MARKERS = {  # survey: its marker and colour
-    "li_white_2009": ("o", style.DATA),
+    "li_white_2009": ("o", style.GUIDE),
+    "li_white_2009_revised": ("o", style.DATA),
     "moustakas_2013": ("s", style.ACCENT),
     "tomczak_2014": ("^", "#009E73"),
     "weaver_2023": ("D", "#CC79A7"),
     "song_2016": ("v", "#666666"),
     "stefanon_2021": ("P", "#E69F00"),
     "weibel_2024": ("X", "#882255"),
+    "bouwens_2021_uv": ("o", "#56B4E9"),
+    "bowler_2020_uv": ("<", "#999933"),
+    "donnan_2024_uv": ("s", "#332288"),
+    "finkelstein_2024_uv": (">", "#44AA99"),
+    "harikane_2023_uv": ("d", "#AA4499"),
+    "mcleod_2024_uv": ("p", "#CC6677"),
 }
 
 
@@ -43,8 +51,8 @@ def plot_band(
     ax = style.axes(ax, SIZE)
     data = [data] if isinstance(data, MassFunction) else data
     _draw(ax, band, data)
-    mass_label = band.measurement.observable.label
-    ax.set(xlabel=mass_label, ylabel=style.DENSITY_LABEL)
+    observable = band.measurement.observable
+    ax.set(xlabel=observable.label, ylabel=style.density_label(observable))
     ax.legend(loc="lower left", fontsize=9, edgecolor="none", framealpha=1)
     return ax
 
@@ -55,22 +63,28 @@ def predictions_size(count: int = len(REDSHIFTS)) -> tuple[float, float]:
 
 
 def plot_predictions(
-    run: str | Path | None = None, redshifts: Sequence[float] = REDSHIFTS, ax: "Axes | None" = None
+    run: str | Path | None = None,
+    redshifts: Sequence[float] = REDSHIFTS,
+    ax: "Axes | None" = None,
+    quantity: str = "stellar",
 ) -> "Axes":
-    """Draw a run's stellar mass functions across redshift, with the bundled surveys."""
-    predictor = Predictor.load(run)
+    """Draw a run's "stellar" or "uv" functions across redshift, with the bundled surveys."""
+    predictor, observable = Predictor.load(run), find_observable(quantity)
     surveys = [load_dataset(n) for n in dataset_names() if n.partition("_z")[0] in _MARKERS]
+    surveys = [each for each in surveys if each.quantity == quantity]
+    first, last, _ = observable.axis.usual
     frame = style.axes(ax, predictions_size(len(redshifts)))
     panels = style.grid(frame, len(redshifts), _COLUMNS, top=0.9)
     entries: dict[str, Artist] = {}
     for panel, z in zip(panels, redshifts, strict=True):
-        measurement = Measurement.of(z, scatter=stellar_mass_scatter(z))
+        scatter = stellar_mass_scatter(z) if quantity == "stellar" else 0.0
+        measurement = Measurement.of(z, None, quantity, scatter)
         band = predictor.band(replace(measurement, cosmology=CONCORDANCE))
         _draw(panel, band, [s for s in surveys if abs(math.log((1 + s.z) / (1 + z))) < _NEARBY])
-        panel.set(xlim=(7.05, 12.45), ylim=(3 * band.rarest, 2))
+        panel.set(xlim=(first + 0.05, last - 0.05), ylim=(3 * band.rarest, 2))
         handles, labels = panel.get_legend_handles_labels()
         entries |= dict(zip(labels, handles, strict=True))
-    style.label_grid(panels, _COLUMNS, find_observable("stellar").label, style.DENSITY_LABEL)
+    style.label_grid(panels, _COLUMNS, observable.label, style.density_label(observable))
     frame.legend(
         list(entries.values()),
         list(entries),
@@ -91,7 +105,7 @@ def _draw(ax: "Axes", band: Band, data: Sequence[MassFunction]) -> None:
     ax.plot(mass, np.where(median > 0, median, np.nan), color=style.MODEL, label="median model")
     for each in data:
         marker, colour = _MARKERS.get(each.name.partition("_z")[0], ("o", style.DATA))
-        style.draw_data(ax, each, colour, fmt=marker, ms=3.2, lw=0.8, label=style.data_label(each))
+        style.draw_data(ax, each, colour, fmt=marker, ms=3.2, lw=0.8, label=_label(each))
     highest = np.nanmax([1e-3, *wide_high, *(each.phi.max() for each in data)])
     ax.set(yscale="log", ylim=(band.rarest, 3 * highest))
     ax.text(
@@ -102,3 +116,7 @@ def _draw(ax: "Axes", band: Band, data: Sequence[MassFunction]) -> None:
         ha="right",
         va="top",
     )
+
+
+def _label(data: MassFunction) -> str:
+    return style.data_label(data) + ", revised" * data.name.endswith("2009_revised")

@@ -44,12 +44,13 @@ def plot_fit(run: Run, index: int = 0, ax: "Axes | None" = None) -> "Axes":
     style.draw_data(top, data, style.DATA, fmt="o", ms=3, lw=1, label=label)
 
     seen = np.where(data.phi > 0, data.phi, data.error_high)
-    top.set(yscale="log", ylabel=style.DENSITY_LABEL, ylim=(seen.min() / 5, seen.max() * 3))
+    observable = find_observable(data.quantity)
+    top.set(
+        yscale="log", ylabel=style.density_label(observable), ylim=(seen.min() / 5, seen.max() * 3)
+    )
     top.tick_params(labelbottom=False)
     top.legend(frameon=False, loc="lower left")
     bottom.axhspan(-1, 1, color=style.GUIDE, alpha=0.2, linewidth=0, zorder=0)
     bottom.axhline(0, color=style.GUIDE, lw=0.8, zorder=0)
-    bottom.set(
-        xlabel=find_observable(data.quantity).label, ylabel=r"residual / $\sigma_\mathrm{data}$"
-    )
+    bottom.set(xlabel=observable.label, ylabel=r"residual / $\sigma_\mathrm{data}$")
     return top

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from emusam.observables import Observable
 from emusam.observations import MassFunction, dataset_names
 from emusam.priors import LogUniform, Prior
 from emusam.runtime.arrays import Floats
@@ -37,6 +38,11 @@ SYMBOLS = {
     "tau_wind_min": r"\tau_\mathrm{wind,min}",
     "f_df": r"f_\mathrm{df}",
     "v_reion": r"V_\mathrm{reion}",
+    "gamma_cool": r"\gamma_\mathrm{cool}",
+    "tau_floor": r"\tau_\mathrm{floor}",
+    "alpha_floor": r"\alpha_\mathrm{floor}",
+    "beta_floor": r"\beta_\mathrm{floor}",
+    "f_stripped": r"f_\mathrm{stripped}",
     "mu": r"\mu",
     "kappa": r"\kappa",
     "mu_z": r"\mu_z",
@@ -73,6 +79,11 @@ def label_grid(panels: Sequence["Axes"], columns: int, xlabel: str, ylabel: str)
         left, bottom = index % columns == 0, index + columns >= len(panels)
         panel.tick_params(labelleft=left, labelbottom=bottom, labelsize=9)
         panel.set(xlabel=xlabel if bottom else "", ylabel=ylabel if left else "")
+
+
+def density_label(observable: Observable) -> str:
+    """`DENSITY_LABEL`, per dex or per magnitude."""
+    return DENSITY_LABEL.replace("dex", observable.axis.per)
 
 
 def literal(text: str) -> str:

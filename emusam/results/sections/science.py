@@ -17,6 +17,8 @@ from emusam.results.run import Run
 from emusam.results.sections.section import Block, Plot, Section
 from emusam.results.summary import accuracy_table
 
+_MOST_CHECK_PLOTS = 8  # A joint fit's many sets are easier to read in the table alone.
+
 
 def checks(run: Run) -> Section | None:
     """The fitted data and, given an emulator across redshift, every other bundled set."""
@@ -30,7 +32,7 @@ def checks(run: Run) -> Section | None:
         "errors out of the replicas, which makes it severe."
     ]
     caption = "Curves are the replicas' statistics, and dashed lines are the data's."
-    for index, check in enumerate(found):
+    for index, check in enumerate(found if len(found) <= _MOST_CHECK_PLOTS else ()):
         blocks.append(Plot(f"check_{index}", partial(plot_check, check), CHECK_SIZE, caption))
     if _has_predictions(run):
         found += check_predictions(run=run.folder.path)
@@ -64,17 +66,24 @@ def projections(run: Run) -> Section | None:
 
 
 def predictions(run: Run) -> Section | None:
-    """The stellar mass function to z = 10, the HI mass function, and the emulator's errors."""
+    """Stellar masses and any UV light across redshift, HI, and the emulator's errors."""
     if run.result is None:
         return None
     if not _has_predictions(run):
         advice = (
-            "For predictions to z = 10, and checks against data that were not fitted, run "
-            "'emusam train DIR --predictions' on this folder, and then 'emusam report DIR'."
+            "For predictions across redshift, and checks against data that were not fitted, "
+            "run 'emusam train DIR --predictions' on this folder, and then 'emusam report DIR'."
         )
         return Section("Predictions", [advice])
     folder, alfalfa = run.folder.path, load_dataset("martin_2010_hi")
     gas = predict(0.0, quantity="hi", run=folder)
+    emulator = Predictor.load(folder).emulator
+    light = Plot(
+        "uv",
+        partial(bands.plot_predictions, folder, bands.UV_REDSHIFTS, quantity="uv"),
+        bands.predictions_size(),
+        "UV luminosity functions, with dust and bursts.",
+    )
     return Section(
         "Predictions",
         [
@@ -85,6 +94,7 @@ def predictions(run: Run) -> Section | None:
                 "Observed stellar masses, with the usual scatter at each redshift. The bands "
                 "include the forests' noise and the emulator's error.",
             ),
+            *([light] if "uv" in emulator.components else []),
             Plot(
                 "hi",
                 partial(bands.plot_band, gas, alfalfa),
@@ -93,7 +103,7 @@ def predictions(run: Run) -> Section | None:
             ),
             "The emulator across redshift, against exact runs on fresh forests, wherever phi is "
             "above 1e-6 per Mpc³ per dex. Its errors include those forests' own noise.",
-            accuracy_table(Predictor.load(folder).emulator.validation),
+            accuracy_table(emulator.validation),
         ],
     )
 

@@ -10,7 +10,8 @@ from emusam.sam.laws.law import Halo, Params, RateLaw
 class PowerLawStarFormation(RateLaw):
     """Star formation per unit ISM mass, in 1/Gyr (Benson 2014, section 2.2.3).
 
-    With `tau_floor`, the time tau_floor (1 + z)^alpha_floor is added to the star formation time.
+    With `tau_floor`, the time tau_floor (1 + z)^alpha_floor (V / 200 km/s)^beta_floor is added to
+    the star formation time.
     """
 
     parameters = ("alpha_star", "beta_star", "tau_star_min", "tau_star")
