@@ -33,7 +33,7 @@ class Recipe(NamedTuple):
 
 RECIPES = {
     # ArviZ asks for 100 effective draws a chain. Eight bits hold a density to 0.2%.
-    "cosmic": Recipe(("sampler.r_hat=1.01", "sampler.ess=3200"), 40_000, 8000, 8),
+    "cosmic": Recipe(("sampler.r_hat=1.01", "sampler.ess=3200"), 40_000, 8500, 8),
     "resolved": Recipe((), 60_000, 4000),
 }
 

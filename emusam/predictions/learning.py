@@ -30,7 +30,6 @@ from emusam.runtime.workers import Workers
 JUDGED_ABOVE = 1e-6
 """Errors are judged where the exact phi, per Mpc^3 per dex, is above this."""
 
-_POSTERIOR_WEIGHT = 4.0
 _BARREN_WEIGHT, _BARREN_BELOW = 0.1, 5.0  # For models whose anchor is below this log10 Msun.
 _OUTPUT_WEIGHTS = (6.0, 0.5)  # Of the anchor and the limit, against 1 for each node.
 _PROCESS_RUNS = 192
@@ -114,12 +113,13 @@ def _fit(
     inputs = np.vstack([emulator.inputs(wave.points, wave.z, quantity) for wave, _ in runs])
     targets = np.vstack([outcome[f"{quantity}/profile"] for _, outcome in runs])
     near = np.concatenate([[wave.purpose == "posterior"] * len(wave.points) for wave, _ in runs])
-    weights = np.where(near, _POSTERIOR_WEIGHT, 1.0)
+    scope = runs[0][0].scope
+    weights = np.where(near, scope.posterior_weight, 1.0)
     weights *= np.where(targets[:, profile.ANCHOR] < _BARREN_BELOW, _BARREN_WEIGHT, 1.0)
     # Shuffled, because the last runs are those that the surrogate keeps for its errors.
     rows = np.random.default_rng(seed).permutation(np.flatnonzero(np.isfinite(targets[:, 0])))
     whitening = np.diag([*_OUTPUT_WEIGHTS, *np.ones(len(profile.OFFSETS))])
-    settings = _size_for(len(rows))
+    settings = _size_for(len(rows), scope.runs_per_step)
     return fit_surrogate(
         inputs[rows], targets[rows], settings, seed, weights[rows], None, whitening, None, derived
     )
@@ -140,10 +140,12 @@ def _lighter(surrogate: Surrogate) -> Surrogate:
     )
 
 
-def _size_for(runs: int) -> EmulatorSettings:
+def _size_for(runs: int, runs_per_step: int) -> EmulatorSettings:
     """More runs can train wider stages, for longer."""
     ridges = 16 * int(np.clip(round(runs**0.5 / 16), 2, 8))
-    return EmulatorSettings(stages=4, ridges=ridges, steps=max(runs // 4, 1000), process_runs=512)
+    return EmulatorSettings(
+        stages=4, ridges=ridges, steps=max(runs // runs_per_step, 1000), process_runs=512
+    )
 
 
 def _columns(emulator: Emulator, wave: Wave) -> dict[str, Floats]:
