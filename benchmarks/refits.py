@@ -21,7 +21,8 @@ def refit(whole: emusam.Analysis, data: list, forgotten: tuple[str, ...] = ()) -
     """The `forgotten` parameters start from the middle of their priors."""
     middle = whole.space.as_dict(whole.space.from_normal(np.zeros(len(whole.space))))
     part = emusam.Analysis(replace(whole.config, data=tuple(data)))
-    return part.best_fit(whole.reference | {name: middle[name] for name in forgotten}).params
+    start = whole.reference | {name: middle[name] for name in forgotten}
+    return start | part.best_fit({name: start[name] for name in part.space.names}).params
 
 
 def show(whole: emusam.Analysis, title: str, params: dict[str, float]) -> None:
@@ -29,8 +30,7 @@ def show(whole: emusam.Analysis, title: str, params: dict[str, float]) -> None:
     phi, covariance = whole.likelihood.compare(whole.complete(params))
     apart, rows = whole.likelihood.differences(phi), {}
     for data, part in zip(whole.data, places(whole.data), strict=True):
-        if data.z > 5.5:
-            seen = data.error < data.phi
+        if data.z > 5.5 and (seen := data.error < data.phi).any():
             chi_squared = Gaussian(covariance[part, part]).chi_squared(apart[part])
             error = np.log10(phi[part][seen] / data.phi[seen] + 1e-2)
             rows.setdefault((data.z > LAST_Z, data.survey), []).append(
@@ -42,7 +42,7 @@ def show(whole: emusam.Analysis, title: str, params: dict[str, float]) -> None:
         print(
             f"  {survey:18} z {'>' if is_early else '<='} {LAST_Z:g}: "
             f"chi2 {sum(chi_squared):5.0f} for {sum(bins):2} bins, "
-            f"model - data {np.hstack(errors).mean():+.2f} dex"
+            f"median model - data {np.median(np.hstack(errors)):+.2f} dex"
         )
 
 

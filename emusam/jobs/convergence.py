@@ -14,6 +14,7 @@ from emusam.results.convergence import Scan
 from emusam.runtime.progress import Progress
 from emusam.trees import Forest, ForestSettings
 
+_RIDGE = 0.1  # Sets that share nodes repeat the same galaxies, so their noise is singular.
 _SEEDS = 4  # Independent forests, from which the effective degrees of freedom are measured.
 _FILLED = 3.0  # Only bins with at least this signal to noise are compared.
 _EXTRA_TREES = 50  # For each extension of the range of roots.
@@ -49,6 +50,8 @@ def check_convergence(experiment: Experiment) -> list[Scan]:
 
         def distance(one: Prediction, other: Prediction) -> float:
             noise = (one.covariance + other.covariance + typical)[np.ix_(filled, filled)] / 2
+            if experiment.plan.nodes:
+                noise += _RIDGE * np.diag(np.diag(noise))
             return Gaussian(noise).chi_squared((one.phi - other.phi)[filled])
 
         freedom = float(np.mean([distance(*pair) for pair in combinations(seeds, 2)]))

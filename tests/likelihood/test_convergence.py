@@ -20,3 +20,12 @@ def test_the_command_draws_its_figure_and_says_what_failed(analysis_of, tmp_path
     lines = capsys.readouterr().out.splitlines()
     assert any(line.startswith("lightest root") and "NOT" in line for line in lines)
     assert (tmp_path / "convergence.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_sets_that_share_nodes_can_be_judged(analysis_of):
+    data = [{"name": f"moustakas_2013_z{z}"} for z in ("0.20-0.30", "0.30-0.40", "0.40-0.50")]
+    forest = {"mass_range": [2e12, 1e14], "trees": 200}
+    analysis = analysis_of(forest=forest, data=data, nodes={"shared": True, "redshifts": [0, 1]})
+    scans = {s.setting: s for s in check_convergence(analysis.experiment(analysis.reference))}
+    assert scans["time step"].converged
+    assert not scans["lightest root"].converged
