@@ -1,16 +1,19 @@
 """A joint fit on shared nodes: its cost, its forests' noise, and the error of interpolating.
 
-python -m benchmarks.joint [CONFIG] [TREES]
+    python -m benchmarks.joint [CONFIG] [TREES]
+
+If CONFIG is a run folder, the interpolation is judged at its best draw.
 """
 
 import sys
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
 from benchmarks.stopwatch import ROUNDS, seconds_per_call
-from emusam import Analysis
+from emusam import Analysis, Run
 from emusam.observables import Measurement
 from emusam.observables.redshifts import between_nodes
 
@@ -52,9 +55,9 @@ def noise(joint: Analysis) -> None:
     )
 
 
-def interpolation(joint: Analysis, trees: int) -> None:
+def interpolation(joint: Analysis, trees: int, params: dict[str, float]) -> None:
     """Midway between nodes, where it is largest, against a forest that is rooted there."""
-    nodes, params = np.array(list(joint.plan.outputs(joint.data))), joint.reference
+    nodes = np.array(list(joint.plan.outputs(joint.data)))
 
     def galaxies_at(z: float):
         recipe = replace(joint.full_forest_settings(z).flattened(z), trees=trees)
@@ -95,7 +98,11 @@ def interpolation(joint: Analysis, trees: int) -> None:
 
 
 if __name__ == "__main__":
-    analysis = Analysis.from_config(sys.argv[1] if sys.argv[1:] else "examples/six_surveys.toml")
+    source = Path(sys.argv[1] if sys.argv[1:] else "examples/six_surveys.toml")
+    analysis = Analysis.from_config(source)
+    best = Run.load(source).posterior.best_params if source.is_dir() else analysis.reference
     cost(analysis)
     noise(analysis)
-    interpolation(analysis, int(sys.argv[2]) if sys.argv[2:] else LARGE_FOREST)
+    interpolation(
+        analysis, int(sys.argv[2]) if sys.argv[2:] else LARGE_FOREST, analysis.complete(best)
+    )

@@ -28,12 +28,13 @@ class Recipe(NamedTuple):
     runs: int
     draws: int
     vector_bits: int | None = None
-    """The precision of the stored model vectors, if they are too many to keep whole."""
+    """The precision of the stored model vectors, if they are too many to keep whole. The draws are
+    then rounded to single precision."""
 
 
 RECIPES = {
-    # ArviZ asks for 100 effective draws a chain. Eight bits hold a density to 0.2%.
-    "cosmic": Recipe(("sampler.r_hat=1.01", "sampler.ess=3200"), 40_000, 8500, 8),
+    # ArviZ asks for 100 effective draws a chain. Seven bits hold a density to 0.4%.
+    "cosmic": Recipe(("sampler.r_hat=1.01", "sampler.ess=3200"), 40_000, 8500, 7),
     "resolved": Recipe((), 60_000, 4000),
 }
 
@@ -68,6 +69,7 @@ def ship(run: emusam.Run, emulator: emusam.Emulator, recipe: Recipe, into: Path)
     if recipe.vector_bits is None:
         shutil.copyfile(run.folder / EMULATOR, into / EMULATOR)  # for the likelihood's covariance
     else:
+        draws = {name: each.astype(np.float32).astype(float) for name, each in draws.items()}
         fraction, exponent = np.frexp(vectors)
         scale = 2.0 ** (recipe.vector_bits + 1)
         vectors = np.ldexp(np.rint(fraction * scale) / scale, exponent).astype(np.float32)
