@@ -4,7 +4,7 @@ import math
 import numpy as np
 import pytest
 
-from emusam import InputError, read_mass_function
+from emusam import InputError, load_dataset, read_mass_function
 from emusam.observations import dataset_names
 from emusam.observations.datasets import DATA_FOLDER
 
@@ -279,7 +279,17 @@ def test_an_implausible_density_draws_a_warning_about_units(factor, direction, r
     assert "units" in warnings(caplog)
 
 
-@pytest.mark.parametrize("name", dataset_names())
+@pytest.mark.parametrize("name", [name for name in dataset_names() if "_uv_" in name])
+def test_a_bundled_uv_set_has_the_numbers_of_its_table(name, caplog):
+    lines = (DATA_FOLDER / f"{name}.csv").read_text().splitlines()
+    rows = np.loadtxt([x for x in lines if x[0] == "-"], delimiter=",", usecols=range(5), ndmin=2)
+    data = load_dataset(name).with_limits()
+    read = [data.low, data.high, data.phi, data.error_high]
+    np.testing.assert_allclose(read, rows[np.argsort(rows[:, 0])].T[[0, 1, 2, 4]], rtol=1e-9)
+    assert warnings(caplog) == ""
+
+
+@pytest.mark.parametrize("name", [name for name in dataset_names() if "_uv_" not in name])
 def test_a_bundled_table_needs_no_hints_and_warns_only_when_rescaled(name, caplog):
     path = DATA_FOLDER / f"{name}.csv"
     rows = np.loadtxt([x for x in path.read_text().splitlines() if x[0].isdigit()], delimiter=",")
