@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--predictions", action="store_true", help="after infer: train the emulator across redshift"
     )
     parser.add_argument(
-        "--runs", type=positive, metavar="N", help="exact runs for --predictions (16 x design.runs)"
+        "--runs", type=positive, metavar="N", help="exact runs to train --predictions on"
     )
 
 

@@ -23,6 +23,7 @@ from emusam.runtime.errors import InputError, suggest
 from emusam.runtime.version import VERSION
 from emusam.sam import ModelSettings
 from emusam.sampling import SamplerSettings
+from emusam.sampling.settings import SIZES
 from emusam.trees import ForestSettings
 
 logger = logging.getLogger(__name__)
@@ -51,6 +52,8 @@ class Config:
     folder: Path
     cosmology: CosmologySettings = dataclasses.field(default_factory=CosmologySettings)
     nodes: NodeSettings = dataclasses.field(default_factory=NodeSettings)
+    sized: tuple[str, ...] = dataclasses.field(default=(), compare=False)
+    """The dotted keys that were left open, and so were chosen by the number of parameters."""
 
     def __repr__(self) -> str:
         return f"<Config of {len(self.priors)} free parameters and {len(self.data)} [[data]]>"
@@ -92,6 +95,22 @@ class Config:
         listed = [name for name in known if name in always or name in self.parameters]
         complete = {name: self.parameters.get(name, 0.0) for name in listed}
         object.__setattr__(self, "parameters", complete)
+        left_open = [f"sampler.{key}" for key in SIZES if not getattr(self.sampler, key)]
+        object.__setattr__(self, "sized", (*self.sized, *left_open))
+        object.__setattr__(self, "sampler", self.sampler.sized(len(self.priors)))
+
+    def with_sizes_of(self, table: Mapping[str, Any]) -> "Config":
+        """With the settings that were left open as they are in another run's `to_table`."""
+        config = self
+        for section, key in (each.split(".") for each in self.sized):
+            try:
+                changed = dataclasses.replace(
+                    getattr(config, section), **{key: table[section][key]}
+                )
+            except InputError:  # They do not suit the other settings, as a check will then say.
+                continue
+            config = dataclasses.replace(config, **{section: changed})
+        return config
 
     def _observables(self) -> list[Observable]:
         quantities = [entry.quantity_from(self.folder) for entry in self.data]
@@ -131,19 +150,23 @@ class Config:
     @classmethod
     def from_table(cls, table: Mapping[str, Any], folder: Path) -> "Config":
         """Check and convert parsed TOML. A section that is left out takes its defaults."""
-        names = [field.name for field in dataclasses.fields(cls)]
+        names = [field.name for field in dataclasses.fields(cls) if field.name != "sized"]
         for key in table:
             if key not in names:
                 raise InputError(f"unknown key '{key}'; {_place(key, names)}")
         data = table.get("data", [])
         entries = data if isinstance(data, list) else [data]
-        return cls(
+        config = cls(
             seed=build(int, table.get("seed", 1), "seed"),
             data=build(tuple[DataSettings, ...], entries, "data"),
             parameters=_parameters(table.get("parameters", {})),
             folder=folder,
             **{name: build(kind, table.get(name, {}), name) for name, kind in _SECTIONS.items()},
         )
+        if "runs" in table.get("design", {}):
+            return config
+        design = DesignSettings.sized(len(config.priors))
+        return dataclasses.replace(config, design=design, sized=(*config.sized, "design.runs"))
 
     def to_table(self) -> dict[str, Any]:
         """Every setting but `folder`, defaults included, as plain tables, lists and values."""

@@ -58,6 +58,16 @@ class Scaling(Record):
         inside = ((positions >= self.low) & (positions <= self.high)).all(axis=-1)
         return np.where(inside, -0.5 * (self.gaussian * positions**2).sum(axis=-1), -np.inf)
 
+    @property
+    def log_volume(self) -> float:
+        """The log of the integral of `log_prior`'s density, which normalises it."""
+        from scipy.special import ndtr
+
+        # The far tail is reflected, so that a prior that is cut there keeps its digits.
+        side = np.where(self.low > 0, -1, 1)
+        normal = np.sqrt(2 * np.pi) * np.abs(ndtr(side * self.high) - ndtr(side * self.low))
+        return float(np.log(np.where(self.gaussian, normal, self.high - self.low)).sum())
+
 
 def _extent(prior: Prior) -> tuple[float, float, float, float]:
     """The centre, spread and limits of a prior, in the log if it is log-uniform."""

@@ -1,11 +1,15 @@
 """The [design] and [emulator] tables of a config."""
 
+import math
 from dataclasses import dataclass
+from typing import Self
 
 from emusam.runtime.errors import InputError
 from emusam.runtime.reprs import brief
 
 FEWEST_RUNS = 64
+SIZED = 0
+"""The value of a setting that is to be chosen for the problem in hand."""
 
 
 def require_between(settings: object, table: str, **limits: tuple[float, float]) -> None:
@@ -24,6 +28,11 @@ class DesignSettings:
 
     def __post_init__(self) -> None:
         require_between(self, "design", runs=(FEWEST_RUNS, 1e8))
+
+    @classmethod
+    def sized(cls, parameters: int) -> Self:
+        """Enough to start a sampler with this many parameters. Later runs teach it more."""
+        return cls(max(32 * math.ceil(parameters**1.5 / 6), 256))
 
 
 @dataclass(frozen=True)

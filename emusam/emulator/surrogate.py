@@ -42,6 +42,8 @@ class Surrogate(Record):
     """Factors that make each output's one-sigma interval cover 68% of left-out runs."""
     error_covariance: Floats
     """The covariance of the outputs' errors, where the runs had most weight."""
+    reach_95: float = 1.96
+    """The half-width of a 95% interval, in one-sigma errors. Their tails are not a Gaussian's."""
 
     def mean(self, inputs: Floats) -> Floats:
         """The outputs (point, output) at the inputs (point, input)."""
@@ -136,9 +138,9 @@ def _add_process(
     left_out, variance = process.leave_one_out()
     calibration = np.quantile(np.abs(left_out) / np.sqrt(variance)[:, None], ONE_SIGMA, axis=0)
     errors = _typical_covariance(left_out * np.outer(size, units), weights, whitening)
-    return Surrogate(
-        pursuit, projections, shares, roughness, limits, process, units, calibration, errors
-    )
+    scaled = np.abs(left_out) / (np.sqrt(variance)[:, None] * calibration + _TINY)
+    sizes = roughness, limits, process, units, calibration, errors, float(np.quantile(scaled, 0.95))
+    return Surrogate(pursuit, projections, shares, *sizes)
 
 
 def _active_projections(pursuit: Pursuit, inputs: Floats, most: int) -> tuple[Floats, Floats]:

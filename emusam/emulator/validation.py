@@ -43,7 +43,7 @@ class Validation:
             runs=len(runs),
             median_error=np.median(error, axis=0).tolist(),
             coverage=np.mean(error <= sigma[:, :-1], axis=0).tolist(),
-            coverage_95=np.mean(error <= 1.96 * sigma[:, :-1], axis=0).tolist(),
+            coverage_95=np.mean(error <= surrogate.reach_95 * sigma[:, :-1], axis=0).tolist(),
             log_l_error=float(np.median(np.abs(emulator.log_likelihood(runs.points) - exact))),
             projections=[dict(zip(emulator.names, d, strict=True)) for d in directions.T.tolist()],
             shares=surrogate.shares.tolist(),

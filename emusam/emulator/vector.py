@@ -1,7 +1,7 @@
 """The emulator of a fitted data vector, which stands in for the model during sampling."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +14,7 @@ from emusam.emulator.design import Design
 from emusam.emulator.pursuit import Pursuit
 from emusam.emulator.scaling import Scaling
 from emusam.emulator.settings import EmulatorSettings
-from emusam.emulator.surrogate import Surrogate, fit_surrogate
+from emusam.emulator.surrogate import ONE_SIGMA, Surrogate, fit_surrogate
 from emusam.priors import ParameterSpace
 from emusam.runtime import files
 from emusam.runtime.arrays import Floats
@@ -90,6 +90,15 @@ class VectorEmulator:
             return None
         chosen = np.array([[new == old for old in self.names] for new in names], dtype=float)
         return self.surrogate.pursuit.on_inputs(chosen)
+
+    def calibrated(self, unseen: Design) -> "VectorEmulator":
+        """The same, with 68% and 95% intervals that cover those shares of these runs."""
+        mean, sigma = self.surrogate.predict(self.scaling.scale(unseen.points))
+        errors = np.abs(mean[:, :-1] - self.comparison.compress(unseen.vectors))
+        one, wide = np.quantile(errors / (sigma[:, :-1] + 1e-300), [ONE_SIGMA, 0.95]) + 1e-12
+        calibration = one * self.surrogate.calibration
+        surrogate = replace(self.surrogate, calibration=calibration, reach_95=float(wide / one))
+        return replace(self, surrogate=surrogate)
 
     def predict(self, points: ArrayLike) -> tuple[Floats, Floats]:
         """The model's vectors (point, bin) at points in physical units, and their errors."""

@@ -23,6 +23,7 @@ from emusam.folder import (
     stamp_of,
 )
 from emusam.jobs.cost import Size, estimate
+from emusam.runtime import files
 from emusam.runtime.errors import InputError
 from emusam.runtime.ownership import Claim
 from emusam.runtime.reprs import brief
@@ -85,6 +86,10 @@ class Job:
             raise InputError("no parameter is free; give one in [parameters] a prior")
         folder = RunFolder(Path(out).expanduser())
         folder.check_usable()
+        if not options.get("force") and folder.has(CHECKPOINT):
+            # A run goes on at the size at which it began, whichever release chose that.
+            stamp = files.load_meta(folder / CHECKPOINT).get("stamp") or {}
+            config = config.with_sizes_of(stamp["settings"]) if "settings" in stamp else config
         analysis = Analysis(config, folder.path)
         return cls(analysis, folder, stamp_of(analysis), **options)
 

@@ -23,7 +23,7 @@ from emusam.runtime.workers import Workers
 
 logger = logging.getLogger(__name__)
 
-RUNS_PER_DESIGN_RUN = 16
+RUNS_PER_DESIGN_RUN, RUNS_PER_PARAMETER = 16, 1500
 FEWEST_RUNS = 512
 
 
@@ -44,7 +44,8 @@ def train_predictions(
     Args:
         out: A folder with a posterior.
         config: If given, it must be the config of that posterior. It also sets the seed.
-        runs: How many exact runs to train on; by default 16 times `design.runs`.
+        runs: How many exact runs to train on; by default 1,500 for each free parameter after the
+            first, or 16 times `design.runs` if that is more.
         workers: A number of local processes, or any executor.
         force: Make all the exact runs again. The posterior is never touched.
         time_limit: Stop making exact runs after this many seconds.
@@ -95,7 +96,9 @@ def _plan(
     stamp = stamp_of(Run(run.folder, config).analysis)
     check_stamp(run.folder / POSTERIOR, stamp, TARGET, f"give {run.folder} itself as CONFIG")
     if runs is None:
-        runs = RUNS_PER_DESIGN_RUN * config.design.runs
+        runs = max(
+            RUNS_PER_DESIGN_RUN * config.design.runs, RUNS_PER_PARAMETER * (len(config.priors) - 1)
+        )
     if runs < FEWEST_RUNS:
         raise InputError(f"--runs is {runs}; an emulator across redshift needs {FEWEST_RUNS}")
     if not run.posterior.converged:

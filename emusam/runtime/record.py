@@ -58,7 +58,8 @@ class Record:
                 if any(key.startswith(f"{path}/") for key in arrays):
                     values[name] = get_args(kind)[0].from_arrays(arrays, f"{path}/")
             elif kind in (int, float, bool):
-                values[name] = kind(arrays[path])
+                if path in arrays or not hasattr(cls, name):  # Earlier formats lack later fields.
+                    values[name] = kind(arrays[path])
             elif get_origin(kind) is None and issubclass(kind, Record):
                 values[name] = kind.from_arrays(arrays, f"{path}/")
             else:

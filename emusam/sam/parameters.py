@@ -11,7 +11,7 @@ UNITS = {
     **dict.fromkeys(
         ("tau_cool", "tau_star", "tau_star_min", "tau_wind_min", "tau_return", "tau_floor"), "Gyr"
     ),
-    **dict.fromkeys(("dlog_m_cool", "mu", "mu_z", "mass_scatter"), "dex"),
+    **dict.fromkeys(("dlog_m_cool", "delta_cool", "mu", "mu_z", "mass_scatter"), "dex"),
     **dict.fromkeys(("a_dust", "uv_offset", "uv_boost", "sigma_uv", "sigma_uv_early"), "mag"),
     "m_cool": "Msun",
     "v_reion": "km / s",

@@ -90,8 +90,8 @@ def calibrate(
             design = State.load(control.checkpoint).runs
             _check_unchanged(problem, design, control.checkpoint)
         elif not isinstance(design, Design):
-            runs = int(np.clip(128 * len(priors), 512, 4096))
-            design = _run_design(pool, design or DesignSettings(runs), seed, control.checkpoint)
+            settings = design or DesignSettings.sized(len(priors))
+            design = _run_design(pool, settings, seed, control.checkpoint)
         return sample(
             problem,
             pool,

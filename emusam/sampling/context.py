@@ -11,10 +11,17 @@ import numpy as np
 from emusam.emulator import Comparison, Design, EmulatorSettings, Scaling, VectorEmulator
 from emusam.runtime.arrays import Floats
 from emusam.runtime.workers import Workers
+from emusam.sampling.correction import Correction
 from emusam.sampling.problem import Problem, run_batches
-from emusam.sampling.state import ANNEALING, Chains, State
+from emusam.sampling.state import Chains, State
+from emusam.sampling.surrogate import SurrogatePosterior
 
 _UNSEEN_KEPT = 2048
+_PROCESS_RUNS = 1280  # The Gaussian process's cost goes as their square.
+# Measured: `resolved` has 0.3 weights for each number that it learns from, and four times the decay
+# cuts its error in ln L by 40%. `quick` has 0.1, and gains nothing.
+_WEIGHTS_PER_NUMBER, _MOST_RESTRAINT = 0.085, 5.0
+_NEAR = 5.0  # In ln L, below all but 5% of the chains.
 _HOT_EFFORT = 0.3  # A hot stage forgives an emulator's errors, and soon gives way to the next.
 
 
@@ -25,6 +32,7 @@ class Stream(IntEnum):
     FIT = 2
     MOVE = 3
     CHECK = 4
+    EVIDENCE = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +92,7 @@ class Context:
         """Keep exact runs, rejected or not: to train on, or to test a frozen emulator."""
         state = self.state
         runs = self.as_design(proposals[np.isfinite(proposals.log_l)])
-        if state.stage.purpose == ANNEALING:
+        if state.stage.purpose != "kept":
             state.runs = state.runs.merge(runs)
         else:
             state.unseen = state.unseen.merge(runs)[-_UNSEEN_KEPT:]
@@ -95,19 +103,55 @@ class Context:
         state, started = self.state, time.monotonic()
         effort *= _HOT_EFFORT if state.stage.temperature > 1 else 1.0
         steps = max(round(effort * self.emulator_settings.steps), 10)
+        settings, restraint = self.emulator_settings, self._restraint()
+        settings = replace(
+            settings,
+            steps=steps,
+            weight_decay=min(restraint * settings.weight_decay, 1.0),
+            learning_rate=min(restraint**0.5 * settings.learning_rate, 1.0),
+        )
         state.emulator = VectorEmulator.fit(
             self.problem.space,
             self.comparison,
             state.runs,
-            replace(self.emulator_settings, steps=steps),
+            settings,
             self.seed(Stream.FIT),
             focus=self.as_design(state.chains),
             temperature=state.stage.temperature,
             previous=state.emulator,
             derive=self.problem.derive,
         )
+        state.tune(correction=None)
         state.stage.fit_seconds += time.monotonic() - started
         return state.emulator
+
+    def _restraint(self) -> float:
+        """The factor on the weight decay, without which wide stages would overfit few runs."""
+        settings = self.emulator_settings
+        weights = max(settings.stages - 1, 1) * settings.ridges**2
+        numbers = len(self.state.runs) * min(len(self.problem.observed), settings.components)
+        return float(np.clip(weights / (_WEIGHTS_PER_NUMBER * numbers), 1, _MOST_RESTRAINT))
+
+    def correct(self, refit_kernel: bool) -> None:
+        """Give the Gaussian process the latest runs that lie, or were thought to lie, near."""
+        state, started = self.state, time.monotonic()
+        assert state.emulator is not None
+        runs = state.runs[-_PROCESS_RUNS:]
+        latest = Chains(self.scaling.scale(runs.points), runs.vectors, runs.log_l)
+        surrogate = SurrogatePosterior.of(state.emulator, state.stage.temperature)
+        exact, emulated = self.tempered(latest), surrogate.smooth(latest.positions)
+        usual = self.tempered(state.chains), surrogate.smooth(state.chains.positions)
+        lowest = [np.quantile(each, 0.05) - _NEAR for each in usual]
+        near = np.isfinite(exact) & ((exact > lowest[0]) | (emulated > lowest[1]))
+        kernel = None if refit_kernel else state.tuning.correction
+        errors = (exact - emulated)[near]
+        state.tune(correction=Correction.of(latest.positions[near], errors, kernel))
+        state.stage.fit_seconds += time.monotonic() - started
+
+    def tempered(self, chains: Chains) -> Floats:
+        """The exact ln L of the current stage."""
+        temperature = self.state.stage.temperature
+        return self.softened(chains) / temperature if temperature > 1 else chains.log_l
 
     def softened(self, chains: Chains) -> Floats:
         """The ln L that emulated hot stages temper."""

@@ -14,11 +14,12 @@ from emusam.sampling.moves.excursion import Excursion, Proposal
 from emusam.sampling.moves.hamiltonian import Hamiltonian
 from emusam.sampling.moves.metropolis import accept
 from emusam.sampling.problem import Problem
-from emusam.sampling.state import ANNEALING, Chains
+from emusam.sampling.state import ANNEALING
 from emusam.sampling.surrogate import SurrogatePosterior
 
 SURVIVING_SHARE = 0.4
 """The share of the population that stays effective at each fall in temperature."""
+_BOLD_SHARE = 0.27  # The same, where the emulator is good enough to part the copies again.
 
 # The share of the chains whose curvature sets the metric. Kept draws must serve the tails too.
 _SERVED_HOT, _SERVED_KEPT = 0.95, 0.995
@@ -32,10 +33,15 @@ _OVERHEAD_STEPS = 50  # A trajectory's jumps and energies cost about as much as 
 _HOT_MEMORY, _COLD_MEMORY = 0.5, 0.25
 # The next fit needs new runs, but a poor emulator gains more from that fit than from more rounds.
 _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 5
-_TUNING_ROUNDS = 10  # Enough for the step size to settle.
-_MOVES_PER_HOT_STAGE = 1.5  # Then four in five chains have left the place they were copied to.
+_ROUNDS_BETWEEN_KERNELS = 4
+_TUNING_ROUNDS = 8  # Enough for the step size to settle.
+_MOVES_PER_HOT_STAGE = 1.2  # Then four in five chains have left the place they were copied to.
+# Hot chains need only keep near the hot posterior, and off the emulator's false optima. So the
+# exact check counts for this much there, and more of them move in each round.
+_HOT_STRICTNESS = 0.4
 # Below the first the population would collapse. Above the second, a refit can save few calls.
 _POOR_ACCEPTANCE, _GOOD_ACCEPTANCE = 0.25, 0.75
+_FAIR_ACCEPTANCE = 0.65  # Below it, runs at T=1 are worth more to the emulator than as draws.
 _MOST_STAGES_AT_ONE_TEMPERATURE = 3  # So that a model which cannot be emulated still reaches T=1.
 _LAST_EFFORT = 2.0  # Every kept draw gains from the last fit.
 
@@ -67,12 +73,17 @@ class DelayedAcceptance:
         if stage.acceptance < _POOR_ACCEPTANCE and repeats < _MOST_STAGES_AT_ONE_TEMPERATURE:
             return stage.temperature
         log_l = self.context.softened(state.chains)
-        return ladder.cooler(log_l, stage.temperature, SURVIVING_SHARE * len(log_l))
+        share = _BOLD_SHARE if stage.acceptance >= _FAIR_ACCEPTANCE else SURVIVING_SHARE
+        return ladder.cooler(log_l, stage.temperature, share * len(log_l))
 
     def begin(self) -> None:
-        """Prepare a new stage. Nothing changes when the kept one begins."""
+        """Prepare a new stage. The moves stay as they are when the kept one begins."""
         context, state, stage = self.context, self.context.state, self.context.state.stage
         if stage.purpose == "kept":
+            assert state.emulator is not None
+            # By then the chains have left the runs that the emulator was fitted to.
+            first, *later = map(context.as_design, state.history[2:])
+            state.emulator = state.emulator.calibrated(first.merge(*later))
             return
         rng = context.rng(Stream.CHOICE)
         if len(state.stages) > 1 and (hotter := state.stages[-2].temperature) > stage.temperature:
@@ -80,9 +91,11 @@ class DelayedAcceptance:
             state.chains = state.chains[ladder.resample(weights, len(weights), rng)]
         emulator = context.refit(_LAST_EFFORT if stage.purpose == "tuning" else 1.0)
         surrogate, positions = (
-            SurrogatePosterior(emulator, stage.temperature),
+            SurrogatePosterior.of(emulator, stage.temperature),
             state.chains.positions,
         )
+        if self._is_learning:
+            context.correct(refit_kernel=True)
         state.tune(usual_error=np.nan)  # The first round measures that of the new emulator.
         if stage.purpose == ANNEALING:
             state.tune(geometry=learn_geometry(surrogate, positions, _SERVED_HOT))
@@ -98,15 +111,18 @@ class DelayedAcceptance:
         stage = self.context.state.stage
         if stage.purpose == "tuning":
             return stage.rounds >= _TUNING_ROUNDS
-        stirred = stage.temperature > 1 and stage.rounds * stage.acceptance >= _MOVES_PER_HOT_STAGE
-        return stage.rounds >= (_FEWEST_ROUNDS if stirred else _MOST_ROUNDS)
+        if stage.temperature == 1:
+            is_enough = stage.acceptance >= _FAIR_ACCEPTANCE and stage.rounds > _FEWEST_ROUNDS
+        else:
+            is_enough = stage.rounds * stage.acceptance >= _MOVES_PER_HOT_STAGE
+        return stage.rounds >= (_FEWEST_ROUNDS if is_enough else _MOST_ROUNDS)
 
     def step(self) -> None:
         """One round: an excursion and an exact check for every chain."""
         context, state, stage = self.context, self.context.state, self.context.state.stage
         chains, excursion = state.chains, self._excursion()
         surrogate, rng = excursion.dynamics.surrogate, context.rng(Stream.CHECK)
-        error = self._tempered(chains) - surrogate.log_likelihood(chains.positions)
+        error = context.tempered(chains) - surrogate.log_likelihood(chains.positions)
         if np.isnan(state.tuning.usual_error):
             state.tune(usual_error=float(np.median(error)))
         usual = state.tuning.usual_error
@@ -116,17 +132,38 @@ class DelayedAcceptance:
         # A chain that is back where it started needs no run, and NaN asks for none.
         proposed = context.exact(np.where(moved[:, None], proposal.positions, np.nan))
         context.remember(proposed)
-        reached = self._tempered(proposed) - surrogate.log_likelihood(proposal.positions)
-        gain = self._tempered(proposed) - self._tempered(chains) + proposal.correction
-        accepted = accept(gain + kinds.log_odds(tried, error - usual, reached - usual), rng)
+        reached = context.tempered(proposed) - surrogate.log_likelihood(proposal.positions)
+        gain = context.tempered(proposed) - context.tempered(chains) + proposal.correction
+        gain += kinds.log_odds(tried, error - usual, reached - usual)
+        accepted = accept(gain * (_HOT_STRICTNESS if stage.temperature > 1 else 1), rng)
         if stage.purpose != "kept" and (long := tried == kinds.LONG).sum() > 1:
             self._adapt(excursion, proposal, long)
         context.end_round(chains.updated(accepted, proposed))
+        if self._is_learning and not (stage.purpose == ANNEALING and self.finished()):
+            known = chains.by_position() | proposed.by_position()
+            visited = np.unique(proposal.visited, axis=0)
+            candidates = visited[[row.tobytes() not in known for row in visited]]
+            self._learn(candidates, reached[np.isfinite(reached)])
 
-    def _tempered(self, chains: Chains) -> Floats:
-        """The exact ln L of the current stage."""
-        temperature = self.context.state.stage.temperature
-        return self.context.softened(chains) / temperature if temperature > 1 else chains.log_l
+    @property
+    def _is_learning(self) -> bool:
+        """Whether the Gaussian process takes in runs. Hot stages are too short to gain by it."""
+        state = self.context.state
+        is_training = state.stage.temperature == 1 and state.stage.purpose != "kept"
+        return state.settings.process and is_training
+
+    def _learn(self, candidates: Floats, errors: Floats) -> None:
+        """Run the model where the Gaussian process is least sure, and bring that up to date."""
+        context, state = self.context, self.context.state
+        if len(errors):  # The chains' own errors are no guide, as the process has seen them.
+            state.tune(usual_error=float(np.median(errors)))
+        if (correction := state.tuning.correction) is not None:
+            spare = state.settings.max_calls - state.exact_calls
+            chosen = correction.most_doubtful(
+                candidates, min(state.settings.population // 2, spare)
+            )
+            context.remember(context.exact(candidates[chosen]))
+        context.correct(refit_kernel=state.stage.rounds % _ROUNDS_BETWEEN_KERNELS == 0)
 
     def _adapt(self, excursion: Excursion, proposal: Proposal, long: Bools) -> None:
         """Steer the step size by the leapfrog's error, and the length by what chains remember."""
@@ -160,6 +197,7 @@ class DelayedAcceptance:
             np.concatenate([part.correction for part in parts]),
             np.concatenate([part.stability for part in parts]),
             calls,
+            np.concatenate([part.visited for part in parts]),
         )
 
     def _excursion(self) -> Excursion:
@@ -178,7 +216,9 @@ class DelayedAcceptance:
         steps = min(int(np.ceil(1.5 * reach / step_size)), budget // 4)
         affordable = max(budget // (steps + _OVERHEAD_STEPS), 1)
         trajectories = min(round(state.tuning.trajectories), affordable)
-        surrogate = SurrogatePosterior(state.emulator, stage.temperature)
+        surrogate = SurrogatePosterior.of(
+            state.emulator, stage.temperature, state.tuning.correction
+        )
         dynamics = Hamiltonian(surrogate, metric, geometry.reparameterisation)
         return Excursion(dynamics, landmarks, step_size, steps, trajectories)
 

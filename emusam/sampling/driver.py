@@ -4,7 +4,7 @@ import logging
 import time
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Protocol
 
@@ -28,11 +28,19 @@ from emusam.sampling.moves.slicing import slice_sample
 from emusam.sampling.preparation import within_prior
 from emusam.sampling.problem import Problem
 from emusam.sampling.result import Result
-from emusam.sampling.settings import EXTENDABLE, SamplerSettings
-from emusam.sampling.state import ANNEALING, Chains, Stage, State
-from emusam.sampling.verdict import conclude, has_converged, worst_mixing
+from emusam.sampling.settings import EXTENDABLE, SIZES, SamplerSettings
+from emusam.sampling.state import ANNEALING, Chains, Stage, State, Tuning
+from emusam.sampling.verdict import (
+    FEWEST_KEPT,
+    conclude,
+    has_converged,
+    is_evidence_due,
+    worst_mixing,
+)
 
 logger = logging.getLogger(__name__)
+
+_TRIAL_CALLS, _HOPELESS_CALLS_PER_DRAW = 2000, 25
 
 
 class Sampler(Protocol):
@@ -75,7 +83,7 @@ def sample(
     if control.checkpoint is not None and Path(control.checkpoint).exists():
         state = _resumed(control.checkpoint, problem, settings, seed)
     else:
-        runs = within_prior(problem, design)
+        runs, settings = within_prior(problem, design), settings.sized(len(problem.space))
         chains = Chains(Scaling.of(problem.space).scale(runs.points), runs.vectors, runs.log_l)
         state = State(problem.space, settings, seed, len(design), runs, chains, emulator, runs[:0])
         state.failed_calls = int(design.failed.sum())
@@ -92,6 +100,8 @@ def sample(
 
 def _resumed(path: Path, problem: Problem, settings: SamplerSettings, seed: int) -> State:
     state = State.load(path)
+    left_open = [key for key in SIZES if not getattr(settings, key)]
+    settings = replace(settings, **{key: getattr(state.settings, key) for key in left_open})
     old, new = asdict(state.settings), asdict(settings)
     changed = [f"sampler.{key}" for key in new if old[key] != new[key] and key not in EXTENDABLE]
     if state.seed != seed:
@@ -120,7 +130,16 @@ def _drive(
             elif progress is None and _sampler(context).finished():
                 _open_next_stage(context)
             elif progress is not None and _check(state, progress):
+                if is_evidence_due(state):
+                    from emusam.sampling.evidence import measure_evidence  # Loads Numba.
+
+                    measure_evidence(context)
+                    checkpoints.end_step()
                 return None
+            elif progress is not None and _is_hopeless(state):
+                stack.close()
+                progress = None
+                _tune_again(context)
             elif state.exact_calls + len(state.chains) > settings.max_calls:
                 return "max_calls"
             else:
@@ -142,6 +161,32 @@ def _check(state: State, progress: Progress) -> bool:
     progress.advance(max(int(min(share, 1) * progress.total) - progress.done, 0))
     logger.debug("%d draws: R-hat %.3f, ESS %.0f", state.stage.rounds, r_hat, ess)
     return has_converged(state, worst)
+
+
+def _is_hopeless(state: State) -> bool:
+    """Whether the first kept draws mix so slowly that it is cheaper to learn from them and restart.
+
+    This is judged once, so a long run never loses its draws.
+    """
+    is_first = sum(stage.purpose == "tuning" for stage in state.stages) == 1
+    trial = max(_TRIAL_CALLS // len(state.chains), FEWEST_KEPT)
+    if state.settings.method != "guided" or not is_first or state.stage.rounds != trial:
+        return False
+    worst = worst_mixing(state)
+    return worst is None or trial * len(state.chains) > _HOPELESS_CALLS_PER_DRAW * worst[1]
+
+
+def _tune_again(context: Context) -> None:
+    state = context.state
+    logger.info("The chains mix slowly, so the emulator learns from their runs, and they restart")
+    state.stage.purpose = "tuning"
+    state.runs, state.unseen = state.runs.merge(state.unseen), state.unseen[:0]
+    past = Chains.stack(state.history[-state.settings.population // len(state.chains) :])
+    state.chains = Chains(*map(np.concatenate, (past.positions, past.vectors, past.log_l)))
+    state.stages.append(Stage("tuning", 1.0))
+    state.tune(trajectories=Tuning.trajectories * 2)
+    _sampler(context).begin()
+    state.history = []
 
 
 def _sampler(context: Context) -> Sampler:

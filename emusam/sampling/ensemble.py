@@ -18,6 +18,7 @@ from emusam.sampling.surrogate import SurrogatePosterior
 Sweep = Callable[[Floats, Density, Scaling, float, np.random.Generator], tuple[Floats, float]]
 
 _PAPER_R_HAT = 1.2
+_NUDGE = 1e-3  # Of the ensemble's spread: what parts a copy from its original.
 _SWEEPS_PER_ROUND = 100
 _EMULATED_ROUNDS = 3
 _MOST_STAGES_AT_ONE_TEMPERATURE = 4
@@ -89,7 +90,9 @@ class EnsembleSampler:
         distinct = np.unique(state.chains.positions, axis=0, return_index=True)[1]
         chains = state.chains[np.resize(rng.permutation(distinct), count)]
         copies = np.arange(count) >= len(distinct)
-        nudge = 1e-6 * rng.standard_normal(chains.positions.shape)
+        nudge = (_NUDGE * chains.positions.std(axis=0) + 1e-9) * rng.standard_normal(
+            chains.positions.shape
+        )
         nudged = context.exact(np.where(copies[:, None], chains.positions + nudge, np.nan))
         state.chains = chains.updated(np.isfinite(nudged.log_l), nudged)
 
@@ -118,12 +121,12 @@ class EnsembleSampler:
     def _emulated_round(self) -> Chains:
         context, state, stage = self.context, self.context.state, self.context.state.stage
         assert state.emulator is not None
-        surrogate = SurrogatePosterior(state.emulator, stage.temperature)
+        surrogate = SurrogatePosterior.of(state.emulator, stage.temperature)
         chains, rng = state.chains, context.rng(Stream.MOVE)
 
         def density(positions: Floats) -> Floats:
             stage.emulator_calls += len(positions)
-            return surrogate.log_density(positions)
+            return surrogate.potential(positions)
 
         started, path = time.monotonic(), [chains.positions]
         while len(path) <= _SWEEPS_PER_ROUND:
@@ -138,7 +141,7 @@ class EnsembleSampler:
         proposed = context.exact(path[-1])
         context.remember(proposed)
         gain = (context.softened(proposed) - context.softened(chains)) / stage.temperature
-        correction = surrogate.log_likelihood(path[0]) - surrogate.log_likelihood(path[-1])
+        correction = surrogate.smooth(path[0]) - surrogate.smooth(path[-1])
         return chains.updated(accept(gain + correction, context.rng(Stream.CHECK)), proposed)
 
 

@@ -32,7 +32,7 @@ class Reparameterisation(Record):
 
     def apply(self, positions: Floats) -> Floats:
         """The coordinates of scaled positions, which must lie within the prior."""
-        distance = np.where(self.sides == 0, 1.0, self.sides * (positions - self.poles))
+        distance = np.where(self.sides == 0, 1.0, np.abs(positions - self.poles))
         return np.where(self.sides == 0, positions, self.sides * np.log(distance))
 
     def undo(self, coordinates: Floats) -> Floats:

@@ -1,13 +1,18 @@
 """The [sampler] table of a config."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
-from emusam.emulator.settings import require_between
+from emusam.emulator.settings import SIZED, require_between
 from emusam.runtime.errors import InputError, suggest
 from emusam.runtime.reprs import brief
 
+_MOST_POPULATION = 256
+
 METHODS = ("guided", "evolution", "zeus")
+SIZES = ("population", "chains")
+"""The settings that are chosen by the number of parameters, unless they are given."""
 EXTENDABLE = ("r_hat", "ess", "max_calls", "max_seconds")
 """The settings that may change when a run is resumed: they decide only when it stops."""
 
@@ -30,10 +35,10 @@ class SamplerSettings:
     max_seconds: float | None = None
     """The budget of time. It starts afresh when a run is resumed."""
 
-    population: int = 256
-    """Chains in the hot stages."""
-    chains: int = 32
-    """Chains at T=1. Evolution and zeus take at least four for each parameter."""
+    population: int = SIZED
+    """Chains in the hot stages: by default from 64 to 256, by the number of parameters."""
+    chains: int = SIZED
+    """Chains at T=1: by default 16 or 32. Evolution and zeus take four a parameter, or more."""
 
     groups: int = 2
     """Guided: the parts in which chains move on the emulator, each on one worker."""
@@ -44,6 +49,11 @@ class SamplerSettings:
 
     temperature: float = 128.0
     """Evolution and zeus: the top of the ladder, which halves at each stage."""
+
+    process: bool = True
+    """Guided: whether a Gaussian process corrects the emulator, and chooses some of the runs."""
+    evidence: bool = True
+    """Whether to measure the evidence once the draws have converged."""
 
     __repr__ = brief
 
@@ -64,13 +74,24 @@ class SamplerSettings:
             self,
             "sampler",
             max_calls=(1, 1e12),
-            population=(16, 1e6),
-            chains=(4, self.population),
-            groups=(1, self.chains),
+            population=(16, 1e6) if self.population else (0, 0),
+            chains=(4, self.population or _MOST_POPULATION) if self.chains else (0, 0),
+            groups=(1, self.chains or self.population or 32),
             leapfrog_steps=(16, 1e8),
             waves=(1, 100),
             temperature=(1, 1e12),
         )
+
+    def sized(self, parameters: int) -> Self:
+        """With any `population` and `chains` that were left open chosen for this many parameters.
+
+        Both are multiples of 16, as the galaxy model runs that many points in one pass.
+        """
+        is_guided = self.method == self.annealing == "guided"
+        enough = 16 * math.ceil(2 + parameters / 5) if is_guided else _MOST_POPULATION
+        population = self.population or max(min(enough, _MOST_POPULATION), 64, self.chains)
+        usual = 16 if is_guided and parameters <= 12 and self.groups <= 16 else 32
+        return replace(self, population=population, chains=self.chains or min(usual, population))
 
     @property
     def annealing(self) -> str:

@@ -13,6 +13,7 @@ from emusam.priors import ParameterSpace
 from emusam.runtime import files
 from emusam.runtime.arrays import Bools, Floats, Ints
 from emusam.runtime.record import Record
+from emusam.sampling.correction import Correction
 from emusam.sampling.geometry import Geometry
 from emusam.sampling.reparameterisation import Reparameterisation
 from emusam.sampling.settings import SamplerSettings
@@ -40,6 +41,7 @@ class Tuning(Record):
     """What the samplers have learned about their moves."""
 
     geometry: Geometry | None = None
+    correction: Correction | None = None
     step_size: float = 0.4
     """Of a leapfrog step, in the metric's units, which are near the posterior's widths."""
     trajectories: float = 4.0
@@ -114,6 +116,19 @@ class Stage:
         return "annealing" if self.purpose == ANNEALING else self.purpose
 
 
+@dataclass(frozen=True)
+class Evidence:
+    """The marginal likelihood, as measured when each chain had `draws` kept draws."""
+
+    log_evidence: float
+    error: float
+    overlap: float
+    """How many paths lie where those of both directions meet. The estimate rests on these."""
+    draws: int
+    emulator_calls: int = 0
+    seconds: float = 0.0
+
+
 @dataclass
 class State:
     """A run between two of its steps. Random streams come from the seed and the tallies."""
@@ -127,7 +142,7 @@ class State:
     chains: Chains
     emulator: VectorEmulator | None
     unseen: Design
-    """The latest runs that were made after the emulator was frozen."""
+    """The latest runs that were made after the emulator and its process were frozen."""
     stages: list[Stage] = field(default_factory=list)
     history: list[Chains] = field(default_factory=list)
     """The chains after each round of the current stage."""
@@ -135,6 +150,8 @@ class State:
     failed_calls: int = 0
     failure: str | None = None
     replaced_chains: int = 0
+    evidence: Evidence | None = None
+    evidence_calls: int = 0
     pending: dict[bytes, tuple[Floats, float]] = field(default_factory=dict)
     """The vector and ln L at each position that the next step has already run, by its bytes."""
 
@@ -157,8 +174,9 @@ class State:
 
     @property
     def exact_calls(self) -> int:
-        """Runs of the model so far, design runs included."""
-        return self.design_calls + sum(stage.exact_calls for stage in self.stages)
+        """Runs of the model so far, those of the design and of the evidence included."""
+        in_stages = sum(stage.exact_calls for stage in self.stages)
+        return self.design_calls + in_stages + self.evidence_calls
 
     def save(self, path: str | Path, stamp: Mapping[str, Any] | None = None) -> None:
         """Write a checkpoint."""
@@ -179,6 +197,7 @@ class State:
             "stages": [asdict(stage) for stage in self.stages],
             "emulated": None if self.emulator is None else self.emulator.names,
             "tallies": {name: getattr(self, name) for name in _TALLIES},
+            "evidence": self.evidence and asdict(self.evidence),
             "stamp": stamp or {},
         }
         files.save(path, *FORMAT, arrays, meta)
@@ -200,6 +219,8 @@ class State:
             tuning=_tuning(stored, len(space)),
             **meta["tallies"],
         )
+        if meta.get("evidence"):
+            state.evidence = Evidence(**meta["evidence"])
         if meta["emulated"]:
             state.emulator = VectorEmulator.from_arrays(meta["emulated"], arrays, "emulator/")
         if "history/log_l" in arrays:
@@ -218,4 +239,4 @@ def _tuning(stored: files.Stored, parameters: int) -> Tuning:
     return Tuning.from_arrays(Tuning().to_arrays() | found)
 
 
-_TALLIES = ("seed", "design_calls", "failed_calls", "failure", "replaced_chains")
+_TALLIES = ("seed", "design_calls", "failed_calls", "failure", "replaced_chains", "evidence_calls")

@@ -12,10 +12,14 @@ from emusam.runtime.errors import InputError
 from emusam.sampling.diagnostics import Mixing, crowded_limits, is_check_due, stuck_chains
 from emusam.sampling.result import Result
 from emusam.sampling.state import Chains, State
+from emusam.sampling.surrogate import SurrogatePosterior
 
 FEWEST_KEPT = 64
 """Draws in each chain before a run may be called converged."""
 
+_EVIDENCE_SHARE = 0.2  # Of the other exact runs.
+_FEWEST_PATHS = 32
+_LEAST_OVERLAP, _LARGEST_ERROR = 10, 0.5  # Beyond these the evidence's error is itself unsure.
 _UNTOLD = dict.fromkeys(field.name for field in fields(Mixing))
 
 
@@ -39,6 +43,18 @@ def has_converged(state: State, worst: tuple[float, float] | None) -> bool:
     return worst[0] <= state.settings.r_hat and worst[1] >= state.settings.ess
 
 
+def evidence_budget(state: State) -> int:
+    """The most exact runs that the evidence may take now."""
+    share = int(_EVIDENCE_SHARE * (state.exact_calls - state.evidence_calls))
+    return min(share - state.evidence_calls, state.settings.max_calls - state.exact_calls)
+
+
+def is_evidence_due(state: State) -> bool:
+    """Whether a run that has converged has yet to measure the evidence of its present draws."""
+    is_measured = state.evidence is not None and state.evidence.draws == state.stage.rounds
+    return state.settings.evidence and not is_measured and evidence_budget(state) >= _FEWEST_PATHS
+
+
 def conclude(state: State, stopped: str | None) -> Result:
     """The draws of the current stage, and their summary. `stopped` says what ended the run."""
     history = Chains.stack(state.history or [state.chains])
@@ -49,6 +65,10 @@ def conclude(state: State, stopped: str | None) -> Result:
     converged = has_converged(state, worst) and (
         is_check_due(state.stage.rounds) or stopped == "max_calls"
     )
+    if stopped in ("request", "max_seconds") and is_evidence_due(state):
+        converged = False
+    evidence, doubt = state.evidence, _evidence_doubt(state)
+    is_finite = evidence is not None and np.isfinite(evidence.error)
     summary: dict[str, Any] = {
         "converged": converged,
         "r_hat_max": worst and worst[0],
@@ -56,8 +76,12 @@ def conclude(state: State, stopped: str | None) -> Result:
         "exact_calls": state.exact_calls,
         "design_calls": state.design_calls,
         "failed_calls": state.failed_calls,
-        "emulator_calls": sum(stage.emulator_calls for stage in state.stages),
-        "seconds": sum(stage.seconds for stage in state.stages),
+        "evidence_calls": state.evidence_calls,
+        "emulator_calls": sum(part.emulator_calls for part in [*state.stages, evidence] if part),
+        "seconds": sum(part.seconds for part in [*state.stages, evidence] if part),
+        "log_evidence": evidence.log_evidence if evidence and is_finite else None,
+        "log_evidence_error": evidence.error if evidence and is_finite else None,
+        "log_evidence_doubt": doubt,
         "method": state.settings.method,
         "stopped": None if converged else stopped,
         "stages": [asdict(stage) for stage in state.stages],
@@ -65,13 +89,43 @@ def conclude(state: State, stopped: str | None) -> Result:
         "warnings": [
             *([] if converged else [_shortfall(state, mixing, stopped)]),
             *_cautions(state, draws),
+            *([doubt] if doubt and converged and state.settings.evidence else []),
         ],
         "validation": None,
+        "process": _process_errors(state),
     }
     if state.emulator is not None and len(state.unseen):
         summary["validation"] = Validation.of(state.emulator, state.unseen).to_json()
     vectors = history.vectors.transpose(1, 0, 2)
     return Result(draws, log_l, vectors, summary, state.emulator, state.runs)
+
+
+def _evidence_doubt(state: State) -> str | None:
+    """Why there is no evidence, or why it cannot be trusted."""
+    if (evidence := state.evidence) is None:
+        if not state.settings.evidence:
+            return "The evidence was not measured, as sampler.evidence is false."
+        return (
+            "The evidence was not measured. That needs a converged run with calls to spare; "
+            "resume it, with a higher sampler.max_calls if need be."
+        )
+    if evidence.overlap < _LEAST_OVERLAP or not evidence.error <= _LARGEST_ERROR:
+        return (
+            f"The evidence cannot be trusted: it rests on {evidence.overlap:.0f} paths, and its "
+            f"error of {evidence.error:.2g} may be too small. A better emulator would help."
+        )
+    return None
+
+
+def _process_errors(state: State) -> dict[str, float] | None:
+    """The median error in ln L on the kept stage's runs, with the Gaussian process and without."""
+    if state.emulator is None or not len(state.unseen) or state.settings.method != "guided":
+        return None
+    positions = state.emulator.scaling.scale(state.unseen.points)
+    alone = state.unseen.log_l - SurrogatePosterior.of(state.emulator, 1.0).smooth(positions)
+    correction = state.tuning.correction
+    errors = {"without": alone, "with": alone - (correction.mean(positions) if correction else 0)}
+    return {name: float(np.median(np.abs(e - np.median(e)))) for name, e in errors.items()}
 
 
 def _draws(state: State) -> dict[str, Floats]:

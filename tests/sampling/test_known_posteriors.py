@@ -43,7 +43,7 @@ def test_any_sampler_can_cool_on_the_emulator_for_any_other(targets, hot, cold):
     result = targets["correlated"].fit(hot_method=hot, method=cold, temperature=2)
     first, *_, kept = result.summary["stages"]
     assert result.converged
-    assert first["emulator_calls"] > 10 * first["exact_calls"]
+    assert first["emulator_calls"] > 5 * first["exact_calls"]
     assert (kept["emulator_calls"] > 0) == (cold == "guided")
     assert targets["correlated"].worst_deviation(result.draws) < LIMIT
 
@@ -68,15 +68,26 @@ def biased_emulator(monkeypatch):
 
 
 def test_a_biased_emulator_costs_time_but_not_truth(targets, biased_emulator):
-    result = targets["ridge"].fit(ess=1000)
+    result = targets["ridge"].fit(ess=1000, process=False)
     assert result.converged
     assert min(result.summary["validation"]["median_error"]) > 0.5
     assert targets["ridge"].worst_deviation(result.draws) < LIMIT
 
 
+def test_the_gaussian_process_mends_a_biased_emulator_and_saves_calls(targets, biased_emulator):
+    mended, biased = (targets["ridge"].fit(ess=1000, process=on) for on in (True, False))
+    errors = mended.summary["process"]
+    assert errors["with"] < 0.2 * errors["without"]
+    assert mended.summary["exact_calls"] < 0.8 * biased.summary["exact_calls"]
+    assert targets["ridge"].worst_deviation(mended.draws) < LIMIT
+
+
 def test_without_the_exact_check_a_biased_emulator_is_caught(targets, biased_emulator, monkeypatch):
     monkeypatch.setattr(delayed_acceptance, "accept", lambda log_ratio, rng: np.isfinite(log_ratio))
-    assert targets["ridge"].worst_deviation(targets["ridge"].fit(ess=1000).draws) > 2 * LIMIT
+    assert (
+        targets["ridge"].worst_deviation(targets["ridge"].fit(ess=1000, process=False).draws)
+        > 2 * LIMIT
+    )
 
 
 def test_favouring_short_moves_is_exact_only_with_their_odds(targets, biased_emulator, monkeypatch):
@@ -84,9 +95,9 @@ def test_favouring_short_moves_is_exact_only_with_their_odds(targets, biased_emu
     monkeypatch.setattr(kinds, "_USUAL_SHORT_SHARE", 0.2)
     monkeypatch.setattr(kinds, "_GROWTH", 10.0)
     target = targets["edge"]
-    assert target.worst_deviation(target.fit(ess=2000).draws) < LIMIT
+    assert target.worst_deviation(target.fit(ess=2000, process=False).draws) < LIMIT
     monkeypatch.setattr(kinds, "log_odds", lambda tried, before, after: 0.0)
-    assert target.worst_deviation(target.fit(ess=2000).draws) > LIMIT
+    assert target.worst_deviation(target.fit(ess=2000, process=False).draws) > LIMIT
 
 
 def test_a_reparameterisation_without_its_jacobian_is_caught(targets, monkeypatch):

@@ -23,7 +23,7 @@ def dynamics(request, edge_result):
         reparameterisation = Reparameterisation(np.array([1.0, -1.0]), np.array([-2.5, 2.2]))
         emulator = replace(emulator, surrogate=with_derived_input(emulator.surrogate))
     return Hamiltonian(
-        SurrogatePosterior(emulator, 2.0), np.array([[9.0, 2.0], [2.0, 3.0]]), reparameterisation
+        SurrogatePosterior.of(emulator, 2.0), np.array([[9.0, 2.0], [2.0, 3.0]]), reparameterisation
     )
 
 
@@ -50,9 +50,9 @@ def test_the_force_is_the_gradient_of_the_potential(dynamics, start):
 
 def test_bouncing_trajectories_retrace_themselves_and_conserve_energy(dynamics, start):
     velocities = dynamics.velocities(len(start), np.random.default_rng(1))
-    sizes = np.full(len(start), 0.01)
-    end, final = dynamics.follow(start, velocities, sizes, 300)
-    back, _ = dynamics.follow(end, -final, sizes, 300)
+    sizes = np.full(len(start), 0.003)
+    end, final = dynamics.follow(start, velocities, sizes, 1000)
+    back, _ = dynamics.follow(end, -final, sizes, 1000)
     assert np.median(np.abs(end - start)) > 0.1
     assert np.allclose(back, start, atol=1e-4)
     gained = dynamics.potential(end) - dynamics.potential(start)

@@ -12,16 +12,19 @@ from emusam.sam.laws.law import Halo, Params, RateLaw
 class CutOffCooling(RateLaw):
     """Cooling per unit hot gas mass, in 1/Gyr (Benson 2014, section 2.2.2).
 
-    With `gamma_cool`, the cut-off lies at m_cool (1 + z)^gamma_cool.
+    The cut-off may move with redshift, to m_cool (1 + z)^gamma_cool 10^(delta_cool z / (1 + z)).
+    The last factor is bounded, and lets it fall quickly at late times alone.
     """
 
     parameters = ("alpha_cool", "beta_cool", "dlog_m_cool", "tau_cool", "m_cool")
-    options = ("gamma_cool",)
+    options = ("gamma_cool", "delta_cool")
 
     def rate(self, halo: Halo, params: Params) -> Floats:
         excess = np.log10(halo.m_halo / params["m_cool"]) / params["dlog_m_cool"]
         if gamma := params.get("gamma_cool"):
             excess = excess - gamma * np.log10(1 + halo.z) / params["dlog_m_cool"]
+        if delta := params.get("delta_cool"):
+            excess = excess - delta * halo.z / (1 + halo.z) / params["dlog_m_cool"]
         # This is ln(1 + e^excess), several times faster than np.logaddexp.
         softened = np.maximum(excess, 0) + np.log1p(np.exp(-np.abs(excess)))
         cut_off = np.exp(-params["beta_cool"] * softened)

@@ -9,7 +9,7 @@ from emusam.sampling.moves.hamiltonian import Hamiltonian
 from emusam.sampling.moves.kinds import LONG, PLAIN, SHORT
 from emusam.sampling.moves.metropolis import accept
 
-_JUMPS = 3
+_JUMPS = 2
 _STEP_SCATTER = 0.4
 _SHORT_LENGTHS = (0.1, 0.6)  # In the metric's units, which are near the posterior's widths.
 
@@ -23,13 +23,16 @@ class Proposal:
     stability: Floats
     """For each chain, the mean acceptance that the leapfrog's error alone would allow."""
     emulator_calls: int
+    visited: Floats
+    """Where each trajectory ended, accepted by the Gaussian process or not."""
 
 
 @dataclass(frozen=True, eq=False)
 class Excursion:
-    """Trajectories with jumps before, between and after them.
+    """A number of legs, each a trajectory between jumps, which the Gaussian process then checks.
 
-    Each part is reversible under the surrogate. Their order is a palindrome, so the whole is too.
+    Each part of a leg is reversible under the surrogate's potential, and their order is a
+    palindrome, so the leg is too. The check makes it reversible under the whole surrogate.
     A jump adds the difference of two `landmarks`, which can carry a chain between modes.
     They are in the coordinates of the dynamics.
     """
@@ -52,18 +55,26 @@ class Excursion:
         shortest, longest = np.log(_SHORT_LENGTHS)
         brevity = np.exp(rng.uniform(shortest, longest, count)) / length
         brevity = np.where(kinds == SHORT, np.minimum(brevity, 1), 1.0)
-        stability = np.zeros(count)
-        evaluations = 2 + (self.trajectories + 1) * (_JUMPS + 1)
+        stability, evaluations, visited = np.zeros(count), 2, []
         with np.errstate(all="ignore"):  # A trajectory that diverges is simply rejected.
-            end = self._jump(start, long, rng)
+            end, level = start, dynamics.potential(start)
+            corrected = dynamics.surrogate.corrected_by(positions)
             for _ in range(self.trajectories):
                 steps = max(round(self.steps * rng.uniform(0.5, 1.5)), 1)
                 # The tail of small steps serves chains in regions that are stiffer than most.
                 sizes = self.step_size * brevity * np.exp(-rng.exponential(_STEP_SCATTER, count))
-                end, stable = self._travel(end, sizes, steps, rng)
-                end = self._jump(end, long, rng)
+                trial, trial_level = self._jump(end, level, long, rng)
+                trial, trial_level, stable = self._travel(trial, trial_level, sizes, steps, rng)
+                trial, trial_level = self._jump(trial, trial_level, long, rng)
+                visited.append(dynamics.reparameterisation.undo(trial))
+                trial_corrected = dynamics.surrogate.corrected_by(visited[-1])
+                passed = accept(trial_corrected - corrected, rng)
+                end = np.where(passed[:, None], trial, end)
+                level, corrected = np.where(
+                    passed, [trial_level, trial_corrected], [level, corrected]
+                )
                 stability += stable / self.trajectories
-                evaluations += steps + 5
+                evaluations += steps + 2 + 2 * _JUMPS
         stepped = start + dynamics.velocities(count, rng) * 2 / np.sqrt(size)
         end = np.where(plain[:, None], stepped, end)
         # The reparameterisation and its inverse round, which must not pass for a move.
@@ -74,27 +85,29 @@ class Excursion:
             dynamics.surrogate.log_likelihood(positions)
             - dynamics.surrogate.log_likelihood(reached),
         )
-        return Proposal(reached, correction, stability, count * evaluations)
+        return Proposal(reached, correction, stability, count * evaluations, np.vstack(visited))
 
     def _travel(
-        self, start: Floats, sizes: Floats, steps: int, rng: np.random.Generator
-    ) -> tuple[Floats, Floats]:
+        self, start: Floats, level: Floats, sizes: Floats, steps: int, rng: np.random.Generator
+    ) -> tuple[Floats, Floats, Floats]:
+        """The coordinates and their potential after one trajectory, and its chance to stand."""
         dynamics = self.dynamics
         velocities = dynamics.velocities(len(start), rng)
         end, final = dynamics.follow(start, velocities, sizes, steps)
-        slowing = dynamics.kinetic_energy(velocities) - dynamics.kinetic_energy(final)
-        accepted = accept(dynamics.log_density(end) - dynamics.log_density(start) + slowing, rng)
-        drift = dynamics.potential(end) - dynamics.potential(start) + slowing
-        return np.where(accepted[:, None], end, start), np.nan_to_num(np.exp(np.minimum(drift, 0)))
+        reached = dynamics.potential(end)
+        drift = reached - level + dynamics.kinetic_energy(velocities)
+        drift -= dynamics.kinetic_energy(final)
+        accepted, stable = accept(drift, rng), np.nan_to_num(np.exp(np.minimum(drift, 0)))
+        return np.where(accepted[:, None], end, start), np.where(accepted, reached, level), stable
 
-    def _jump(self, coordinates: Floats, allowed: Bools, rng: np.random.Generator) -> Floats:
-        log_density = self.dynamics.log_density
-        current = log_density(coordinates)
+    def _jump(
+        self, coordinates: Floats, level: Floats, allowed: Bools, rng: np.random.Generator
+    ) -> tuple[Floats, Floats]:
         for _ in range(_JUMPS):
-            there, here = self.landmarks[rng.integers(len(self.landmarks), size=(2, len(current)))]
+            there, here = self.landmarks[rng.integers(len(self.landmarks), size=(2, len(level)))]
             trial = coordinates + (there - here)
-            density = log_density(trial)
-            accepted = allowed & accept(density - current, rng)
+            reached = self.dynamics.potential(trial)
+            accepted = allowed & accept(reached - level, rng)
             coordinates = np.where(accepted[:, None], trial, coordinates)
-            current = np.where(accepted, density, current)
-        return coordinates
+            level = np.where(accepted, reached, level)
+        return coordinates, level

@@ -54,6 +54,14 @@ class _Space(NamedTuple):
     inverse: Floats
 
 
+class Blend(NamedTuple):
+    """A potential that is `share` times the surrogate's, and for the rest that of a Gaussian."""
+
+    share: float
+    mean: Floats
+    precision: Floats
+
+
 @dataclass(frozen=True, eq=False)
 class Hamiltonian:
     """Leapfrog dynamics in a surrogate's potential, in the coordinates of a reparameterisation.
@@ -68,10 +76,6 @@ class Hamiltonian:
     def log_prior(self, coordinates: Floats) -> Floats:
         """The log of the prior's density in these coordinates."""
         return self._carried(self.surrogate.scaling.log_prior, coordinates)
-
-    def log_density(self, coordinates: Floats) -> Floats:
-        """The surrogate's log density in these coordinates."""
-        return self._carried(self.surrogate.log_density, coordinates)
 
     def potential(self, coordinates: Floats) -> Floats:
         """The surrogate's potential in these coordinates."""
@@ -94,11 +98,17 @@ class Hamiltonian:
         return _force(coordinates, *self._fields, self._space)
 
     def follow(
-        self, coordinates: Floats, velocities: Floats, step_sizes: Floats, steps: int
+        self,
+        coordinates: Floats,
+        velocities: Floats,
+        step_sizes: Floats,
+        steps: int,
+        blend: Blend | None = None,
     ) -> tuple[Floats, Floats]:
         """The coordinates and velocities after `steps` steps, of one size for each chain."""
         coordinates, velocities = coordinates.copy(), velocities.copy()
-        _leapfrog(coordinates, velocities, step_sizes, steps, *self._fields, self._space)
+        blend = blend or Blend(1.0, np.empty(0), np.empty((0, 0)))
+        _leapfrog(coordinates, velocities, step_sizes, steps, *self._fields, self._space, blend)
         return coordinates, velocities
 
     @cached_property
@@ -129,15 +139,31 @@ def _leapfrog(
     field: _Field,
     derived: _Field,
     space: _Space,
+    blend: Blend,
 ) -> None:
     for step in range(steps + 1):
         share = 1.0 if 0 < step < steps else 0.5
-        acceleration = _force(coordinates, field, derived, space) @ space.inverse
+        force = _force(coordinates, field, derived, space)
+        if blend.share < 1:
+            _blend(force, coordinates, blend)
+        acceleration = force @ space.inverse
         for chain, size in enumerate(step_sizes):
             for i in range(coordinates.shape[1]):
                 velocities[chain, i] += share * size * acceleration[chain, i]
         if step < steps:
             _drift(coordinates, velocities, step_sizes, space)
+
+
+@subkernel
+def _blend(force: Floats, coordinates: Floats, blend: Blend) -> None:
+    offsets = np.empty(coordinates.shape)
+    for chain in range(len(coordinates)):
+        for i, mean in enumerate(blend.mean):
+            offsets[chain, i] = mean - coordinates[chain, i]
+    pull = offsets @ blend.precision
+    for chain in range(len(coordinates)):
+        for i in range(len(blend.mean)):
+            force[chain, i] = blend.share * force[chain, i] + (1 - blend.share) * pull[chain, i]
 
 
 @subkernel

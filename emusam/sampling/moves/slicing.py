@@ -11,6 +11,10 @@ from emusam.emulator import Scaling
 from emusam.runtime.arrays import Floats
 from emusam.sampling.moves.evolution import Density
 
+# Two chains that nearly coincide give a direction along which a slice is millions of steps wide.
+# A limit on the steps keeps the move exact (Neal 2003).
+_MOST_STEPS_OUT = 100
+
 
 def slice_sample(
     positions: Floats,
@@ -27,7 +31,12 @@ def slice_sample(
         import zeus
 
         sampler = zeus.EnsembleSampler(
-            *positions.shape, density, mu=scale, vectorize=True, verbose=False
+            *positions.shape,
+            density,
+            mu=scale,
+            maxsteps=_MOST_STEPS_OUT,
+            vectorize=True,
+            verbose=False,
         )
         sampler.run_mcmc(positions, 1, progress=False)
     return np.array(sampler.get_last_sample()), float(sampler.mu)
