@@ -4,47 +4,33 @@
 
 The score is the mean |log10(model / data)|, with each bin's capped at 2 dex. A bin counts if it is
 centred above 1e8 Msun, and its error is under half its value. Every model is read at the middle of
-a set's redshift range. The models are in benchmarks/peers, each with its source in its header.
+a set's redshift range. The models are those of `emusam.load_peer`, each with its source.
 """
 
-import re
 import sys
-from pathlib import Path
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 import emusam
 from emusam.observations import MassFunction, dataset_names
-from emusam.observations.conventions import IMF_SHIFTS, stellar_mass_scatter
+from emusam.observations.conventions import stellar_mass_scatter
 from emusam.observations.datasets import DATA_FOLDER
+from emusam.observations.peers import AS_OBSERVED, PEER_FOLDER, REDSHIFT_SLACK, as_tabulated
 
-PEERS = Path(__file__).parent / "peers"
 UNFITTED = ("baldry", "driver", "moustakas")
 SURVEYS = (*UNFITTED, "tomczak", "weaver", "song", "stefanon", "weibel")
-AS_OBSERVED = re.compile(r"universemachine|trinity|lgalaxies_2020|.*_convolved")
-"""The models whose masses already have an observer's scatter."""
 STEP = 0.02
 MASSES = np.arange(6, 13.5, STEP)
-REDSHIFT_SLACK = 0.15
 LEAST_COVER = 0.6
-
-
-def table(path: Path) -> MassFunction:
-    """A file's rows as they stand, but for a Chabrier IMF, at the middle of its redshift range."""
-    text = path.read_text()
-    first, last = re.search(r"# redshift_range: (\S+) to ([\d.]+)", text).groups()
-    shift = IMF_SHIFTS[re.search(r"# imf: (\w+)", text)[1].lower()]
-    rows = [line.split(",")[:5] for line in text.splitlines() if line[0].isdigit()]
-    low, high, phi, below, above = np.array(rows, float).T
-    z, variance = (float(first) + float(last)) / 2, np.diag(((below + above) / 2) ** 2)
-    return MassFunction(low + shift, high + shift, phi, variance, z, name=path.stem)
 
 
 def scored_sets() -> list[MassFunction]:
     """The bins that count."""
     sets = [
-        table(DATA_FOLDER / f"{name}.csv") for name in dataset_names() if name.startswith(SURVEYS)
+        as_tabulated(DATA_FOLDER / f"{name}.csv")
+        for name in dataset_names()
+        if name.startswith(SURVEYS)
     ]
     usable = [(s, (2 * s.error < s.phi) & (s.log10_mass > 8)) for s in sets if s.z <= 10]
     return [each.select(chosen) for each, chosen in usable if chosen.any()]
@@ -53,8 +39,8 @@ def scored_sets() -> list[MassFunction]:
 def peer_curves() -> dict[str, dict[float, np.ndarray]]:
     """By model and redshift, log10 phi of observed masses at `MASSES`; NaN beyond its table."""
     curves = {}
-    for path in sorted(PEERS.glob("*.csv")):
-        name, model = path.stem.rpartition("_z")[0], table(path)
+    for path in sorted(PEER_FOLDER.glob("*.csv")):
+        name, model = path.stem.rpartition("_z")[0], as_tabulated(path)
         mass, phi = model.log10_mass[model.phi > 0], model.phi[model.phi > 0]
         if len(mass) < 4:
             continue

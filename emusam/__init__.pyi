@@ -11,11 +11,19 @@ from emusam.observables import Model as Model, Observable as Observable
 from emusam.observations import (
     MassFunction as MassFunction,
     load_dataset as load_dataset,
+    load_peer as load_peer,
     read_mass_function as read_mass_function,
 )
-from emusam.predictions import Emulator as Emulator, predict as predict
+from emusam.predictions import (
+    Emulator as Emulator,
+    forecast as forecast,
+    predict as predict,
+    predict_cumulative as predict_cumulative,
+    predict_history as predict_history,
+    predict_relation as predict_relation,
+)
 from emusam.priors import LogUniform as LogUniform, Normal as Normal, Uniform as Uniform
-from emusam.results import Run as Run
+from emusam.results import Run as Run, compare_runs as compare_runs
 from emusam.runtime.errors import InputError as InputError
 from emusam.sam import Accuracy as Accuracy, Halo as Halo, Physics as Physics, RateLaw as RateLaw
 from emusam.sampling import calibrate as calibrate

@@ -1,5 +1,6 @@
 """The one place where a config becomes forests, a model, data and a likelihood."""
 
+import copy
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, replace
@@ -90,6 +91,12 @@ class Analysis:
     def from_config(cls, config: str | Path, *overrides: str) -> Self:
         """The analysis of a preset or a TOML file, with any overrides as "key=value"."""
         return cls(load_config(config, overrides))
+
+    def in_memory(self) -> Self:
+        """The same analysis, on the data as already read, which stores nothing in a folder."""
+        twin = copy.copy(self)
+        twin.folder = None
+        return twin
 
     @cached_property
     def space(self) -> ParameterSpace:

@@ -1,7 +1,10 @@
 """The `emusam` command: finds a subcommand, runs it, and turns errors into exit statuses."""
 
 import argparse
+import errno
+import io
 import logging
+import os
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,6 +18,9 @@ from emusam.runtime.version import VERSION
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command line, by default this process's own, and return the exit status."""
     arguments = list(sys.argv[1:] if arguments is None else arguments)
+    for stream in (sys.stdout, sys.stderr):  # A terminal's encoding may lack a name's letters.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
     try:
         name = _choose_command(arguments[:1])
         command = import_module(f"emusam.commands.{name.replace('-', '_')}")
@@ -23,17 +29,36 @@ def main(arguments: Sequence[str] | None = None) -> int:
         parser.add_argument("--quiet", action="store_true", help="show no progress")
         options = parser.parse_args(arguments[1:])
         with _logging_to_stderr(logging.WARNING if options.quiet else logging.INFO):
-            return int(command.run(options))
+            status = int(command.run(options))
+        print(end="", flush=True)
+        return status
     except InputError as error:
         return _fail(f"error: {error}", Status.BAD_INPUT)
     except (StorageError, WorkerError) as error:
         return _fail(f"error: {error}", Status.FAULT)
+    except UnicodeEncodeError as error:
+        advice = "use a UTF-8 locale, or set PYTHONUTF8=1"
+        name = error.object[max(error.start - 40, 0) : error.end + 20]
+        return _fail(f"error: this system cannot spell {name!a}; {advice}", Status.BAD_INPUT)
+    except OSError as error:
+        _abandon_output()
+        place = error.filename or "the output"
+        problem = f"error: cannot use {place}: {error.strerror or error}"
+        return int(Status.FAULT) if error.errno == errno.EPIPE else _fail(problem, Status.FAULT)
     except Stopped:
         again = "Add --resume" if getattr(options, "resume", None) is False else "Repeat this"
         print(f"Stopped, with the work so far saved. {again} to carry on.")
         return int(Status.STOPPED)
     except KeyboardInterrupt:
         return _fail("interrupted; what was saved is intact", Status.STOPPED)
+
+
+def _abandon_output() -> None:
+    """If standard output cannot be written, keep Python from trying again as it exits."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _choose_command(first: list[str]) -> str:
@@ -67,13 +92,21 @@ def _logging_to_stderr(level: int) -> Iterator[None]:
 
 
 class _Messages(logging.Handler):
-    """Writes log lines above any progress bar."""
+    """Writes log lines above any progress bar. A note on an input is written only once."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: set[str] = set()
 
     def emit(self, record: logging.LogRecord) -> None:
         from tqdm import tqdm
 
-        prefix = "warning: " if record.levelno >= logging.WARNING else ""
-        tqdm.write(prefix + record.getMessage(), file=sys.stderr)
+        is_warning = record.levelno >= logging.WARNING
+        text = "warning: " * is_warning + record.getMessage()
+        is_progress = record.name.startswith(("emusam.sampling", "emusam.jobs")) and not is_warning
+        if is_progress or text not in self._seen:
+            self._seen.add(text)
+            tqdm.write(text, file=sys.stderr)
 
 
 def _fail(message: str, status: Status) -> int:

@@ -4,13 +4,14 @@ import json
 import os
 import shutil
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from emusam.analysis import DISCREPANCY, Analysis
 from emusam.config import Config
+from emusam.config.inputs import check_inputs, inputs_of, keep_inputs
+from emusam.config.reader import load_stored_config
 from emusam.config.schema import RESOLVED_HEADER, with_defaults
 from emusam.runtime import files
 from emusam.runtime.errors import InputError
@@ -96,8 +97,35 @@ class RunFolder:
                 path.unlink()
 
     def write_config(self, config: Config) -> None:
-        """Save the fully resolved settings."""
-        files.write_text(self / CONFIG, config.to_toml(self.path))
+        """Save the fully resolved settings, with a copy of each file that they name."""
+        files.write_text(self / CONFIG, keep_inputs(config, self.path).to_toml(self.path))
+
+    def read_config(self) -> Config:
+        """The run's settings. This runs none of its code."""
+        if not self.has(CONFIG):
+            raise InputError(f"{self} is not a run folder: it has no {CONFIG}")
+        return load_stored_config(self / CONFIG)
+
+    def stamp(self) -> dict[str, Any]:
+        """That of the run's latest product, or nothing if it has none."""
+        made = (name for name in (POSTERIOR, CHECKPOINT, DESIGN) if self.has(name))
+        return next((files.load_meta(self / name).get("stamp") or {} for name in made), {})
+
+    def fitted_analysis(self, store: bool = True, config: Config | None = None) -> Analysis:
+        """The model and data as they were fitted. This runs any laws of the user's own.
+
+        Without `store`, nothing is written in the folder.
+        """
+        config, digests = config or self.read_config(), self.stamp().get("inputs", {})
+        check_inputs(config, digests, self.path)
+        analysis = Analysis(config, self.path if store else None)
+        for index, (key, digest) in enumerate(_data_digests(analysis).items()):
+            if digests.get(key, digest) != digest:
+                raise InputError(
+                    f"{analysis.data[index].name} is not read now as it was when {self} was fitted;"
+                    " fit again. The run's draws still open"
+                )
+        return analysis
 
     def write_json(self, name: str, content: Mapping[str, Any], stamp: Mapping[str, Any]) -> None:
         """Save a versioned, stamped JSON file."""
@@ -121,17 +149,19 @@ class RunFolder:
 def stamp_of(analysis: Analysis) -> dict[str, Any]:
     """What a stored file records of its making: the settings, and digests of what they read."""
     config = analysis.config
-    settings = config.to_table()
-    inputs = {}
+    named = {key: files.digest(path) for key, path, _ in inputs_of(config) if path.is_file()}
+    inputs = _data_digests(analysis) | named
+    return {"seed": config.seed, "settings": config.to_table(), "inputs": inputs}
+
+
+def _data_digests(analysis: Analysis) -> dict[str, str]:
+    digests = {}
     for index, data in enumerate(analysis.data):
         # Rounded, because the last bits of a unit conversion differ between machines.
         numbers = [*data.low, *data.high, *data.phi, *data.error]
-        numbers += list(data.error_high) if config.likelihood.lopsided else []
-        inputs[f"data.{index}"] = files.digest(" ".join(f"{x:.6e}" for x in numbers))
-    for key, value in _flatten(settings):
-        if (path := _file_named(value, config.folder)) is not None:
-            inputs[key] = files.digest(path)
-    return {"seed": config.seed, "settings": settings, "inputs": inputs}
+        numbers += list(data.error_high) if analysis.config.likelihood.lopsided else []
+        digests[f"data.{index}"] = files.digest(" ".join(f"{x:.6e}" for x in numbers))
+    return digests
 
 
 def is_stamped(path: Path) -> bool:
@@ -157,23 +187,17 @@ def check_stamp(
         dict(_flatten({name: each.get(name) for name in sections}))
         for each in (with_defaults(stored["settings"]), stamp["settings"])
     )
+    # A file may have moved, as its contents are compared below.
+    for key in stamp["inputs"].keys() & stored["inputs"].keys() & before.keys() & now.keys():
+        for each in (before, now):
+            each[key] = str(each[key]).replace("\\", "/").rpartition("/")[2]
     for key in {**now, **before}:
         if key not in except_for and before.get(key) != now.get(key):
             old, new = (json.dumps(each[key]) if key in each else "unset" for each in (before, now))
             raise InputError(f"{path} was made with {key} = {old}, but it is now {new}; {advice}")
-    for key in {**stamp["inputs"], **stored["inputs"]}:
-        if stored["inputs"].get(key) != stamp["inputs"].get(key):
+    for key, digest in stamp["inputs"].items():
+        if stored["inputs"].get(key, digest if key in now else None) != digest:
             raise InputError(f"the contents of {key} have changed since {path} was made; {advice}")
-
-
-def _file_named(setting: Any, folder: Path) -> Path | None:
-    """The file that a setting names, by itself or as "file.py:ClassName", if there is one."""
-    if isinstance(setting, str):
-        for text in (setting, setting.rpartition(":")[0]):
-            with suppress(OSError, ValueError, RuntimeError):
-                if Path(text).suffix and (path := folder / Path(text).expanduser()).is_file():
-                    return path
-    return None
 
 
 def _flatten(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:

@@ -16,6 +16,10 @@
 set -u
 
 if [ "${SLURM_NTASKS:-1}" -gt 1 ]; then
+    # With Slurm's default of no MPI, each task would think itself alone. MPICH speaks PMI-2.
+    if scontrol show config | grep -Eq '^MpiDefault *= *(none|\(null\))'; then
+        export SLURM_MPI_TYPE="${SLURM_MPI_TYPE:-pmi2}"
+    fi
     srun python -m emusam "$@" --resume --mpi &
 else
     python -m emusam "$@" --resume &

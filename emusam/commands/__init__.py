@@ -11,10 +11,14 @@ from typing import Any, NoReturn
 from emusam.runtime.errors import InputError, suggest
 
 COMMANDS = {
+    "init": "Write a commented config to start from.",
+    "table": "Show a data table as it is understood, beside the shipped prediction.",
     "train": "Run the design, and train the emulator on it.",
     "infer": "Sample the posterior, training first if need be.",
     "report": "Write the figures and report.html of a finished or running job.",
     "predict": "Print the mass function that a posterior predicts at any redshift.",
+    "forecast": "Print how many galaxies a survey will find.",
+    "compare": "Set the evidences and fits of runs on the same data side by side.",
     "check": "Compare a posterior's predictions with data, and print the p-values.",
     "ablate": "Fit again with one source of uncertainty after another removed.",
     "export": "Write a posterior as GetDist chains.",

@@ -3,6 +3,7 @@
 import argparse
 
 from emusam.commands import Status
+from emusam.commands.options import add_hints, read_tables
 from emusam.commands.predict import add_draws
 
 
@@ -13,6 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DATA",
         help="bundled sets or your own tables (default: the fitted data and every bundled set)",
     )
+    add_hints(parser)
     add_draws(parser)
 
 
@@ -20,5 +22,6 @@ def run(options: argparse.Namespace) -> Status:
     from emusam.results.checks import check_named, check_table
 
     flags = {name: getattr(options, name) for name in ("draws", "seed", "exact")}
-    print(check_table(check_named(options.data, options.run, **flags)))
+    names, hints = read_tables(options)
+    print(check_table(check_named(names, options.run, hints=hints, **flags)))
     return Status.DONE

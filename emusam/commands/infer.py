@@ -18,6 +18,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--emulator", type=Path, metavar="FILE", help="start from another folder's emulator.h5"
     )
+    parser.add_argument(
+        "--start", type=Path, metavar="DIR", help="begin at a similar run's posterior"
+    )
     parser.add_argument("--no-report", action="store_true", help="skip report.html and its figures")
 
 
@@ -35,7 +38,12 @@ def run(options: argparse.Namespace) -> Status:
             print(rehearse_inference(config, out, emulator=options.emulator, **flags))
             return Status.DONE
         result = run_inference(
-            config, out, emulator=options.emulator, report=not options.no_report, **flags
+            config,
+            out,
+            emulator=options.emulator,
+            start=options.start,
+            report=not options.no_report,
+            **flags,
         )
     print(describe(result, config))
     print(f"The results are in {out}.")

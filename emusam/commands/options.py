@@ -2,10 +2,11 @@
 
 import argparse
 import math
+import re
 from concurrent.futures import Executor
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from emusam.runtime.executors import available_cores, dask_executor, mpi_executor
 
@@ -114,3 +115,20 @@ def positive(text: str) -> int:
     if not (text.isdecimal() and int(text) > 0):
         raise argparse.ArgumentTypeError(f"needs a whole number from 1 up, not '{text}'")
     return int(text)
+
+
+def add_hints(parser: argparse.ArgumentParser) -> None:
+    """Add --hint."""
+    advice = "say what a table does not, as in h=0.7; may be repeated"
+    parser.add_argument(
+        "--hint", "--set", action="append", default=[], metavar="KEY=VALUE", help=advice
+    )
+
+
+def read_tables(options: argparse.Namespace) -> tuple[list[str], dict[str, Any]]:
+    """The names in DATA, and the hints: those of --hint, and any KEY=VALUE among the names."""
+    from emusam.config.reader import parse_setting
+
+    hints = [each for each in options.data if re.match(r"\w+=", each) and not Path(each).exists()]
+    names = [each for each in options.data if each not in hints]
+    return names, dict(map(parse_setting, [*hints, *options.hint]))

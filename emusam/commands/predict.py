@@ -26,12 +26,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     bins.add_argument("--edges", type=float, nargs="+", metavar="EDGE", help="in the same units")
     parser.add_argument("--quantity", choices=("stellar", "hi", "sfr", "uv"), default="stellar")
+    add_masses(parser)
+    parser.add_argument("--workers", type=positive, metavar="N", help="for --exact (one a core)")
+    parser.add_argument("--out", type=Path, metavar="FILE", help="also save the table, as ECSV")
+
+
+def add_masses(parser: argparse.ArgumentParser) -> None:
+    """Add --masses and --scatter."""
     parser.add_argument("--masses", choices=("observed", "true"), default="observed")
     parser.add_argument(
         "--scatter", type=float, metavar="DEX", help="the masses' random error (the usual at z)"
     )
-    parser.add_argument("--workers", type=positive, metavar="N", help="for --exact (one a core)")
-    parser.add_argument("--out", type=Path, metavar="FILE", help="also save the table, as ECSV")
 
 
 def add_draws(parser: argparse.ArgumentParser) -> None:

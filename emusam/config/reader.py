@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from emusam.config.schema import FORMAT_VERSION, Config
+from emusam.config.schema import FORMAT_VERSION, RESOLVED_HEADER, Config
 from emusam.runtime.errors import InputError, suggest
 from emusam.runtime.text import read_text
 
@@ -28,13 +28,40 @@ def load_config(name_or_path: str | Path, overrides: Iterable[str] = ()) -> Conf
     Each override is `key=value`, with a dotted key and a TOML value: `sampler.ess=1000`,
     `data.0.name=baldry_2012` or `parameters.f_df={log_uniform=[0.1, 10]}`.
     """
-    table, folder = _read(name_or_path, Path.cwd(), MAX_EXTENSIONS)
+    table, folder, replaces = _read(name_or_path, Path.cwd(), MAX_EXTENSIONS)
     for override in overrides:
         _override(table, override)
+        replaces = str(name_or_path) if re.match(r"\s*data\s*=", override) else replaces
+    config = _build(name_or_path, table, folder)
+    object.__setattr__(config, "replaces", replaces)  # `replace` would run the user's laws again.
+    return config
+
+
+def load_stored_config(path: Path) -> Config:
+    """Load the config that a run wrote in its folder, without running any file that it names."""
+    is_resolved = RESOLVED_HEADER in read_text(path, MAX_CONFIG_BYTES)
+    return _build(path, *_read(path, Path.cwd(), MAX_EXTENSIONS)[:2], inert=is_resolved)
+
+
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """The key and the value of `key=value`. A word needs no quotes."""
+    key, equals, text = (part.strip() for part in setting.partition("="))
+    if not (key and equals and text):
+        raise InputError(f"--set needs key=value, as in sampler.ess=1000, not {setting!r}")
     try:
-        return Config.from_table(table, folder)
+        return key, parse_toml(f"value = {text}", f"--set {key}")["value"]
+    except InputError:
+        if text[0] in "[{\"'":
+            raise
+    is_number = re.fullmatch(r"[-+]?(\d+\.|\.\d+)([eE][-+]?\d+)?", text)
+    return key, float(text) if is_number else {"True": True, "False": False}.get(text, text)
+
+
+def _build(source: str | Path, table: dict[str, Any], folder: Path, inert: bool = False) -> Config:
+    try:
+        return Config.from_table(table, folder, inert)
     except InputError as error:
-        raise InputError(f"{name_or_path}: {error}") from error
+        raise InputError(f"{source}: {error}") from error
 
 
 def preset_names() -> list[str]:
@@ -65,7 +92,8 @@ def _locate(name_or_path: str | Path, start: Path) -> tuple[Path, Path]:
     raise InputError(f"no such config file: {path}")
 
 
-def _read(name_or_path: str | Path, start: Path, depth: int) -> tuple[dict[str, Any], Path]:
+def _read(name_or_path: str | Path, start: Path, depth: int) -> tuple[dict[str, Any], Path, str]:
+    """The settings, where their paths start, and the name of any config whose data they replace."""
     path, folder = _locate(name_or_path, start)
     table = parse_toml(read_text(path, MAX_CONFIG_BYTES), path)
     version = table.pop("format_version", FORMAT_VERSION)
@@ -78,14 +106,15 @@ def _read(name_or_path: str | Path, start: Path, depth: int) -> tuple[dict[str, 
             raise InputError(f"{path}: '{key}' must be a name or path in quotes")
     folder = (folder / table.pop("folder", ".")).resolve()
     if "extends" not in table:
-        return table, folder
+        return table, folder, ""
     if depth == 0:
         raise InputError(f"{path}: 'extends' leads round in a circle")
     parent = table.pop("extends")
-    base, _ = _read(parent, path.parent, depth - 1)
+    base, _, replaces = _read(parent, path.parent, depth - 1)
+    replaces = parent if "data" in base and "data" in table else replaces
     for key, value in table.items():
         _assign(base, [key], value)
-    return base, folder
+    return base, folder, replaces
 
 
 def parse_toml(text: str, source: str | Path) -> dict[str, Any]:
@@ -103,15 +132,7 @@ def parse_toml(text: str, source: str | Path) -> dict[str, Any]:
 
 
 def _override(table: dict[str, Any], override: str) -> None:
-    key, equals, text = (part.strip() for part in override.partition("="))
-    if not (key and equals and text):
-        raise InputError(f"--set needs key=value, as in sampler.ess=1000, not {override!r}")
-    try:
-        value = parse_toml(f"value = {text}", f"--set {key}")["value"]
-    except InputError:
-        if text[0] in "[{\"'":
-            raise
-        value = float(text) if re.fullmatch(r"[-+]?(\d+\.|\.\d+)([eE][-+]?\d+)?", text) else text
+    key, value = parse_setting(override)
     _assign(table, re.sub(r"\[(\d+)\]", r".\1", key).split("."), value)
 
 

@@ -54,6 +54,10 @@ class Config:
     nodes: NodeSettings = dataclasses.field(default_factory=NodeSettings)
     sized: tuple[str, ...] = dataclasses.field(default=(), compare=False)
     """The dotted keys that were left open, and so were chosen by the number of parameters."""
+    inert: bool = dataclasses.field(default=False, compare=False)
+    """Whether `parameters` were taken on trust, so that no file of the user's had to be run."""
+    replaces: str = dataclasses.field(default="", compare=False)
+    """The preset or file, if any, whose `[[data]]` were replaced by this one's."""
 
     def __repr__(self) -> str:
         return f"<Config of {len(self.priors)} free parameters and {len(self.data)} [[data]]>"
@@ -65,6 +69,14 @@ class Config:
             raise InputError('there is nothing to fit; add [[data]] with name = "li_white_2009"')
         if not self.nodes.shared and self.nodes != NodeSettings():
             logger.warning("The [nodes] table is not used, as nodes.shared is false")
+        if not self.inert:
+            self._complete_parameters()
+        left_open = [f"sampler.{key}" for key in SIZES if not getattr(self.sampler, key)]
+        object.__setattr__(self, "sized", (*self.sized, *left_open))
+        object.__setattr__(self, "sampler", self.sampler.sized(len(self.priors)))
+
+    def _complete_parameters(self) -> None:
+        """Check the names against the laws and observables, and add the nuisance parameters."""
         physics, observables = self.model.physics(self.folder), self._observables()
         required = [
             *physics.parameters,
@@ -95,9 +107,6 @@ class Config:
         listed = [name for name in known if name in always or name in self.parameters]
         complete = {name: self.parameters.get(name, 0.0) for name in listed}
         object.__setattr__(self, "parameters", complete)
-        left_open = [f"sampler.{key}" for key in SIZES if not getattr(self.sampler, key)]
-        object.__setattr__(self, "sized", (*self.sized, *left_open))
-        object.__setattr__(self, "sampler", self.sampler.sized(len(self.priors)))
 
     def with_sizes_of(self, table: Mapping[str, Any]) -> "Config":
         """With the settings that were left open as they are in another run's `to_table`."""
@@ -148,9 +157,9 @@ class Config:
         return {name: p for name, p in self.parameters.items() if not isinstance(p, Prior)}
 
     @classmethod
-    def from_table(cls, table: Mapping[str, Any], folder: Path) -> "Config":
+    def from_table(cls, table: Mapping[str, Any], folder: Path, inert: bool = False) -> "Config":
         """Check and convert parsed TOML. A section that is left out takes its defaults."""
-        names = [field.name for field in dataclasses.fields(cls) if field.name != "sized"]
+        names = [field.name for field in dataclasses.fields(cls) if field.compare]
         for key in table:
             if key not in names:
                 raise InputError(f"unknown key '{key}'; {_place(key, names)}")
@@ -161,6 +170,7 @@ class Config:
             data=build(tuple[DataSettings, ...], entries, "data"),
             parameters=_parameters(table.get("parameters", {})),
             folder=folder,
+            inert=inert,
             **{name: build(kind, table.get(name, {}), name) for name, kind in _SECTIONS.items()},
         )
         if "runs" in table.get("design", {}):

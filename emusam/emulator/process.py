@@ -1,5 +1,6 @@
 """Gaussian processes, fitted with PyTorch and evaluated in NumPy, in double precision."""
 
+import warnings
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -33,9 +34,9 @@ class Process(Record):
     @classmethod
     def fit(cls, sites: Floats, values: Floats) -> "Process":
         """Maximise the marginal likelihood. Sites and values should be of order one."""
-        import gpytorch
         import torch
 
+        gpytorch = _gpytorch()
         model = gpytorch_model(sites, values[:, 0])
         model.kernel.base_kernel.lengthscale = float(np.sqrt(sites.shape[1]))
         model.kernel.outputscale, model.likelihood.noise = 0.3, 0.7
@@ -167,10 +168,11 @@ class RoughProcess(Process):
 
 def gpytorch_model(sites: Floats, values: Floats) -> Any:
     """The GPyTorch model of one output."""
-    import gpytorch
     import torch
 
-    class Model(gpytorch.models.ExactGP):
+    gpytorch = _gpytorch()
+
+    class Model(gpytorch.models.ExactGP):  # type: ignore[name-defined]
         def __init__(self) -> None:
             # The floor on the noise lets the kernel of repeated runs factorise.
             floor = gpytorch.constraints.GreaterThan(_LEAST_NOISE)
@@ -183,3 +185,10 @@ def gpytorch_model(sites: Floats, values: Floats) -> Any:
             return gpytorch.distributions.MultivariateNormal(x.new_zeros(len(x)), self.kernel(x))
 
     return Model().double()
+
+
+def _gpytorch() -> Any:
+    with warnings.catch_warnings():  # Its own imports use a part of PyTorch that is on its way out.
+        warnings.filterwarnings("ignore", ".*torch.jit.script")
+        import gpytorch
+    return gpytorch

@@ -1,7 +1,6 @@
 """Fit again with one source of uncertainty after another removed (Benson 2014, section 4.3)."""
 
 import logging
-import shutil
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
@@ -10,32 +9,24 @@ from pathlib import Path
 import numpy as np
 
 from emusam import sampling
-from emusam.analysis import DISCREPANCY
+from emusam.analysis import Analysis
 from emusam.config import Config, load_config
 from emusam.cosmology import COSMOLOGY_PARAMETERS, HALO_PARAMETERS
-from emusam.emulator import Design, VectorEmulator
 from emusam.folder import (
     ABLATION_RUNS,
     ABLATIONS,
-    CHECKPOINT,
     CONFIG,
-    DESIGN,
-    FORESTS,
     POSTERIOR,
-    POSTERIOR_DESIGN,
-    POSTERIOR_EMULATOR,
     TARGET,
     check_stamp,
     stamp_of,
 )
-from emusam.jobs.inference import save_result
-from emusam.jobs.job import Job
+from emusam.jobs.inference import run_inference
+from emusam.jobs.job import JobOptions
 from emusam.priors import Normal
 from emusam.results.ablations import Ablations
 from emusam.results.run import Run
-from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
-from emusam.sampling.preparation import run_points
 
 logger = logging.getLogger(__name__)
 
@@ -58,17 +49,21 @@ def run_ablations(
     base = Run.load(folder)
     if not base.folder.has(POSTERIOR):
         raise InputError(f"{folder} has no {POSTERIOR}; run emusam infer with this --out first")
+    reference = base.analysis.reference
     config = load_config(base.folder / CONFIG, overrides)
-    stamp = stamp_of(Run(base.folder, config).analysis)
+    stamp = stamp_of(Analysis(config))
     check_stamp(base.folder / POSTERIOR, stamp, TARGET, "ablate can only change how it samples")
     # Every stage keeps the first one's reference model, so that only what is removed changes.
-    likelihood = replace(config.likelihood, reference=base.analysis.reference)
+    likelihood = replace(config.likelihood, reference=reference)
     runs = {"full analysis": base}
     for name, ablated in ablations_of(replace(config, likelihood=likelihood)):
         logger.info("Ablation: %s", name)
         out = base.folder / ABLATION_RUNS / name.replace(" ", "_")
-        job = Job.plan(ablated, out, workers=workers, resume=not force, force=force)
-        _infer(job, previous=[*runs.values()][-1])
+        options: JobOptions = {"workers": workers, "resume": not force, "force": force}
+        start = [*runs.values()][-1].folder.path
+        result = run_inference(ablated, out, start=start, report=False, **options)
+        if result.summary["stopped"] == "request":
+            raise sampling.Stopped(f"stopped in {out}")
         runs[name] = Run.load(out)
     logger.info("Comparing the posteriors and their predictions")
     ablations = Ablations.of(runs, workers)
@@ -109,48 +104,3 @@ def _without_discrepancy(config: Config) -> Config:
     terms = tuple(term for term in config.likelihood.discrepancy if term == "cosmology")
     likelihood = replace(config.likelihood, discrepancy=terms)
     return replace(config, parameters=parameters, likelihood=likelihood)
-
-
-def _infer(job: Job, previous: Run) -> None:
-    job.folder.path.mkdir(parents=True, exist_ok=True)
-    for pattern in (*FORESTS, DISCREPANCY):  # The analysis checks that they suit it.
-        for path in previous.folder.path.glob(pattern):
-            if not job.folder.has(path.name):
-                shutil.copyfile(path, partial := job.folder / f"{path.name}.copy")
-                partial.replace(job.folder / path.name)
-    with job.start(()) as running:
-        stored = Design.load(job.folder / DESIGN) if job.folder.has(DESIGN) else None
-        points = _warm_points(job, previous)
-        problem, workers = running.problem, running.workers
-        design = run_points(problem, workers, points, stored, running.control(DESIGN))
-        emulator = previous.folder / POSTERIOR_EMULATOR
-        result = sampling.sample(
-            problem,
-            workers,
-            design,
-            VectorEmulator.load(emulator) if emulator.exists() else None,
-            job.config.sampler,
-            job.config.emulator,
-            job.config.seed,
-            control=running.control(CHECKPOINT),
-            start=previous.posterior.draws,
-        )
-        save_result(job, result)
-        if running.must_stop():
-            raise sampling.Stopped(f"stopped in {job.folder}")
-
-
-def _warm_points(job: Job, previous: Run) -> Floats:
-    """Some of the earlier draws, and of the earlier training points, which surround them."""
-    config, names = job.config, job.analysis.space.names
-    sources = [np.column_stack([previous.posterior.draws[name].ravel() for name in names])]
-    for name in (POSTERIOR_DESIGN, DESIGN):
-        if previous.folder.has(name):
-            design = Design.load(previous.folder / name)
-            sources.append(design.points[:, [design.names.index(each) for each in names]])
-            break
-    rng = np.random.default_rng(config.seed)
-    chosen = [
-        rng.permutation(np.unique(each, axis=0))[: config.design.runs // 2] for each in sources
-    ]
-    return rng.permutation(np.vstack(chosen))

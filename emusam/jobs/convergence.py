@@ -1,6 +1,6 @@
 """Whether a config's numerical choices are good enough (Benson 2014, appendix C)."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import Any
@@ -10,7 +10,9 @@ import numpy as np
 from emusam.likelihood.experiment import Experiment
 from emusam.likelihood.forward import Prediction
 from emusam.likelihood.gaussian import Gaussian
+from emusam.observations import MassFunction
 from emusam.results.convergence import Scan
+from emusam.runtime.arrays import Bools
 from emusam.runtime.progress import Progress
 from emusam.trees import Forest, ForestSettings
 
@@ -27,7 +29,14 @@ def check_convergence(experiment: Experiment) -> list[Scan]:
 
     A setting has converged if the error that it causes is within that noise: the paper's measure
     then stays within three of its standard deviations of 1, or the paired one below as much.
+    Shared nodes are judged one by one, and each setting's scan is that of its worst node.
     """
+    nodes: dict[float | None, Sequence[MassFunction]] = {None: experiment.data}
+    if experiment.plan.nodes:
+        roots = experiment.plan.outputs(experiment.data)
+        nodes = {z: experiment.plan.served(experiment.data, z) for z in roots}
+    experiment = replace(experiment, data=[each for sets in nodes.values() for each in sets])
+    owner = np.repeat(np.arange(len(nodes)), [sum(map(len, sets)) for sets in nodes.values()])
     plans = list(_plans(experiment))
     with Progress("Convergence", _SEEDS + sum(len(plan[1]) for plan in plans)) as progress:
 
@@ -42,30 +51,44 @@ def check_convergence(experiment: Experiment) -> list[Scan]:
             return _predict(experiment, lambda s: replace(s, seed=s.seed + 1 + int(offset)))
 
         seeds = tracked(reseeded, tuple(range(_SEEDS)))
-        filled = np.all(
-            [each.phi > _FILLED * np.sqrt(np.diag(each.covariance)) for each in seeds], 0
-        )
-        # One forest's estimate of its noise is rough, so it is averaged with the others'.
-        typical = 2 * np.mean([each.covariance for each in seeds], axis=0)
-
-        def distance(one: Prediction, other: Prediction) -> float:
-            noise = (one.covariance + other.covariance + typical)[np.ix_(filled, filled)] / 2
-            if experiment.plan.nodes:
-                noise += _RIDGE * np.diag(np.diag(noise))
-            return Gaussian(noise).chi_squared((one.phi - other.phi)[filled])
-
-        freedom = float(np.mean([distance(*pair) for pair in combinations(seeds, 2)]))
-        margin = 3 * float(np.sqrt(2 / freedom * _SEEDS / (_SEEDS - 1)))  # N_eff has an error too.
+        judges = [_Judge(seeds, owner == index, z) for index, z in enumerate(nodes)]
         scans = []
         for setting, factors, paired, run in plans:
             results = tracked(run, factors)
-            best = results[0]
-            ratios = [(each.phi[filled] + 1e-30) / (best.phi[filled] + 1e-30) for each in results]
-            chi_squared = tuple(distance(each, best) / freedom for each in results)
-            largest = tuple(float(np.abs(np.log10(ratio)).max()) for ratio in ratios)
-            limit = margin if paired else 1 + margin
-            scans.append(Scan(setting, factors, chi_squared, largest, paired, limit))
+            found = [
+                each.scan(setting, factors, paired, results) for each in judges if each.bins.any()
+            ]
+            scans.append(max(found, key=lambda scan: scan.strain))
     return scans
+
+
+class _Judge:
+    """Measures differences in some bins against the noise of the forests there."""
+
+    def __init__(self, seeds: list[Prediction], bins: Bools, z: float | None) -> None:
+        filled = [each.phi > _FILLED * np.sqrt(np.diag(each.covariance)) for each in seeds]
+        self.bins, self._z, self._seeds = bins & np.all(filled, axis=0), z, seeds
+        self._block = np.ix_(self.bins, self.bins)
+        # One forest's estimate of its noise is rough, so it is averaged with the others'.
+        self._typical = 2 * np.mean([each.covariance[self._block] for each in seeds], axis=0)
+
+    def scan(
+        self, setting: str, factors: tuple[float, ...], paired: bool, results: list[Prediction]
+    ) -> Scan:
+        """The verdict on one setting's results, the finest of which comes first."""
+        freedom = float(np.mean([self._distance(*pair) for pair in combinations(self._seeds, 2)]))
+        margin = 3 * float(np.sqrt(2 / freedom * _SEEDS / (_SEEDS - 1)))  # N_eff has an error too.
+        logs = [np.log10(each.phi[self.bins] + 1e-30) for each in results]
+        chi_squared = tuple(self._distance(each, results[0]) / freedom for each in results)
+        largest = tuple(float(np.abs(each - logs[0]).max()) for each in logs)
+        limit = margin if paired else 1 + margin
+        return Scan(setting, factors, chi_squared, largest, paired, limit, self._z)
+
+    def _distance(self, one: Prediction, other: Prediction) -> float:
+        noise = (one.covariance[self._block] + other.covariance[self._block] + self._typical) / 2
+        if self._z is not None:
+            noise += _RIDGE * np.diag(np.diag(noise))
+        return Gaussian(noise).chi_squared((one.phi - other.phi)[self.bins])
 
 
 def _plans(experiment: Experiment) -> Iterator[tuple[str, tuple[float, ...], bool, Trial]]:

@@ -111,7 +111,7 @@ class Size:
 def estimate(analysis: Analysis, size: Size, workers: int, processes: int, sampling: bool) -> str:
     """Time the real model in memory, and describe the job's cost. `processes` are local workers."""
     config = analysis.config
-    call = _seconds_per_call(Analysis(config))
+    call = _seconds_per_call(analysis.in_memory())
     budget = config.sampler.max_calls if sampling else config.design.runs
 
     def duration(calls: float) -> timedelta:
@@ -119,6 +119,7 @@ def estimate(analysis: Analysis, size: Size, workers: int, processes: int, sampl
 
     lines = {
         "Fit": f"{len(config.priors)} free parameters, {sum(map(len, analysis.data))} bins",
+        "Data": f"\n{'':8}".join(_data_lines(analysis)),
         "Trees": f"{' + '.join(f'{n:,}' for n in size.trees)}, with about {size.nodes:,.0f} halos",
         "Model": f"{1e3 * call:.3g} ms a call, on each of {workers} workers",
         "Design": f"{duration(config.design.runs)} for {config.design.runs:,} calls",
@@ -129,6 +130,19 @@ def estimate(analysis: Analysis, size: Size, workers: int, processes: int, sampl
         "Disk": f"up to about {size_text(size.disk(max(budget - config.design.runs, 0)))}",
     }
     return "\n".join(f"{label:8}{text}" for label, text in lines.items())
+
+
+def _data_lines(analysis: Analysis) -> list[str]:
+    lines = [
+        f"{data.name}: {data.quantity} at z = {data.z:g}, {len(data)} bin{'s' * (len(data) > 1)} "
+        f"from {data.low[0]:.2f} to {data.high[-1]:.2f}"
+        for data in analysis.data
+    ]
+    if replaced := analysis.config.replaces:
+        lines.append(
+            f"This [[data]] replaces that of {replaced}, whose sets are fitted only if listed."
+        )
+    return lines
 
 
 def _pilot(wanted: ForestSettings) -> ForestSettings:

@@ -20,10 +20,12 @@ from emusam.folder import (
     VALIDATION,
     check_stamp,
 )
+from emusam.jobs import warm
 from emusam.jobs.job import Job, JobOptions, RunningJob
 from emusam.jobs.training import complete_design, train
 from emusam.results.report import write_report
 from emusam.runtime import files
+from emusam.runtime.errors import InputError
 
 logger = logging.getLogger(__name__)
 
@@ -35,18 +37,33 @@ def run_inference(
     out: str | Path,
     *,
     emulator: str | Path | None = None,
+    start: str | Path | None = None,
     report: bool = True,
     **options: Unpack[JobOptions],
 ) -> sampling.Result:
     """Write `posterior.nc`, `summary.json` and `report.html` in `out`, and return the draws.
 
-    `emulator` is one trained in another folder on the same model and data. A spent budget or a
-    stop signal returns an unconverged result, or raises `sampling.Stopped` if there are no draws.
+    `emulator` is one trained in another folder on the same model and data. `start` is the folder
+    of a similar fit, whose parameters may differ: the chains begin at its posterior, and not at the
+    prior. A spent budget or a stop signal returns an unconverged result, or raises
+    `sampling.Stopped` if there are no draws.
     """
     job = Job.plan(config, out, **options)
     given = None if emulator is None else read_given_emulator(job, Path(emulator))
+    if emulator is not None and start is not None:
+        raise InputError("--emulator and --start both say where to begin; give only one")
+    previous = None if start is None else warm.open_start(job, start)
+    if previous is not None:
+        job.check(PROTECTED)
+        warm.borrow_forests(job, previous)
     with job.start(PROTECTED) as running:
-        design, trained = _starting_point(running, given)
+        trained: VectorEmulator | None
+        if job.folder.has(CHECKPOINT) and not job.folder.has(EMULATOR):  # It had a warm start.
+            design, trained = Design.load(job.folder / DESIGN), None
+        elif previous is not None:
+            design, trained = warm.warm_design(running, previous)
+        else:
+            design, trained = _starting_point(running, given)
         if running.must_stop():
             raise sampling.Stopped("stopped after training")
         result = sampling.sample(
@@ -58,6 +75,7 @@ def run_inference(
             job.config.emulator,
             job.config.seed,
             control=running.control(CHECKPOINT),
+            start=None if previous is None else previous.posterior.draws,
         )
         result = _with_training_time(job, result)
         save_result(job, result)
@@ -109,6 +127,8 @@ def _starting_point(
 
 
 def _with_training_time(job: Job, result: sampling.Result) -> sampling.Result:
+    if not job.folder.has(EMULATOR):
+        return result
     training = files.load_meta(job.folder / EMULATOR)["stamp"].get("seconds", 0.0)
     times = {"seconds": result.summary["seconds"] + training, "training_seconds": training}
     return replace(result, summary=result.summary | times)

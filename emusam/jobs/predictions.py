@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from emusam.analysis import Analysis
 from emusam.config import Config, load_config
 from emusam.folder import POSTERIOR, PREDICTION_RUNS, PREDICTIONS, TARGET, check_stamp, stamp_of
 from emusam.predictions.emulator import Emulator
@@ -91,9 +92,10 @@ def _plan(
     if not (Path(out).expanduser() / POSTERIOR).exists():
         raise InputError(f"{out} has no {POSTERIOR}; run emusam infer with this --out first")
     run = Run.load(out)
+    space = run.analysis.space  # Refuses a file that has changed, before any code in it is run.
     if not isinstance(config, Config):
         config = run.config if config is None else load_config(config)
-    stamp = stamp_of(Run(run.folder, config).analysis)
+    stamp = stamp_of(Analysis(config))
     check_stamp(run.folder / POSTERIOR, stamp, TARGET, f"give {run.folder} itself as CONFIG")
     if runs is None:
         runs = max(
@@ -103,7 +105,6 @@ def _plan(
         raise InputError(f"--runs is {runs}; an emulator across redshift needs {FEWEST_RUNS}")
     if not run.posterior.converged:
         logger.warning("The posterior in %s has not converged", run.folder)
-    space = run.analysis.space
     draws = np.stack([run.posterior.draws[name] for name in space.names], axis=-1)
     scope = Scope.of(config)
     near = posterior_waves(space, draws, runs, config.seed, scope)

@@ -24,6 +24,7 @@ class UvLuminosity(Observable):
     `uv_offset` is added to the magnitude. Bursts scatter it by `sigma_uv`, and keep the mean
     luminosity. Around the redshift `z_early`, that scatter turns into `sigma_uv_early`, and stars
     become `uv_boost` magnitudes brighter, as young, metal-poor or top-heavy populations are.
+    A `sigma_uv_early` of 0 leaves the scatter as it is.
     """
 
     parameters = ("a_dust", "beta_dust", "sigma_uv")
@@ -43,7 +44,8 @@ class UvLuminosity(Observable):
 
     def added_scatter(self, params: Mapping[str, Any], z: float) -> Any:
         late = params["sigma_uv"]
-        return (late + (params.get("sigma_uv_early", late) - late) * _earliness(params, z)) / 2.5
+        early = params.get("sigma_uv_early", 0.0)
+        return (late + (early - late) * (early != 0) * _earliness(params, z)) / 2.5
 
     def offset_and_slope(self, params: Mapping[str, Any], z: float, survey: str) -> tuple[Any, Any]:
         brighter = params.get("uv_boost", 0.0) * _earliness(params, z) - params.get(

@@ -9,6 +9,7 @@ from emusam.observations.datasets import (
     load_dataset as load_dataset,
 )
 from emusam.observations.mass_function import MassFunction as MassFunction
+from emusam.observations.peers import load_peer as load_peer, peer_redshifts as peer_redshifts
 from emusam.observations.settings import DataSettings as DataSettings
 from emusam.observations.tables import (
     TableHints as TableHints,

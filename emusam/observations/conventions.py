@@ -10,8 +10,9 @@ from emusam.cosmology import Cosmology
 # The parameters that do not affect distances are WMAP7's, as in Benson (2014).
 CONCORDANCE = Cosmology(h0=70.0, omega_m=0.3, omega_b=0.0455, sigma_8=0.807, n_s=0.961, z_reion=10)
 
-# Added to log10 of a stellar mass to refer it to a Chabrier IMF.
-IMF_SHIFTS = {"chabrier": 0.0, "kroupa": -0.05, "salpeter": -0.24}
+# Added to log10 of a stellar mass to refer it to a Chabrier IMF. The diet Salpeter IMF of Bell &
+# de Jong (2001) has 0.7 of the mass of Salpeter's.
+IMF_SHIFTS = {"chabrier": 0.0, "kroupa": -0.05, "diet_salpeter": -0.09, "salpeter": -0.24}
 
 DEFAULT_EDGES = np.linspace(7.0, 12.5, 56)
 """Bins of 0.1 dex, in log10 Msun."""

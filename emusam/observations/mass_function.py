@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import accumulate, pairwise
-from typing import Any, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,8 +14,12 @@ from emusam.cosmology import Cosmology
 from emusam.deviance import Deviance
 from emusam.observations.axes import MASS, Axis, axis_of
 from emusam.runtime.arrays import Floats
+from emusam.runtime.ecsv import STAMP, write_ecsv
 from emusam.runtime.errors import InputError, suggest
 from emusam.runtime.units import make_plain, plain
+
+if TYPE_CHECKING:
+    from astropy.table import Table
 
 QUANTITIES = ("stellar", "ism", "hi", "sfr", "uv", "satellites", "sfr_density")
 EDGE_TOLERANCE = 1e-3  # dex: tables round their bin limits
@@ -232,6 +237,43 @@ class MassFunction:
         }
         covariance = block_diag(self.covariance, limits.covariance)[np.ix_(order, order)]
         return replace(self, **joined, covariance=covariance, upper_limits=None)
+
+    def table(self) -> "Table":
+        """The bins, densities and both errors, with units. An upper limit has a `phi` of 0."""
+        from astropy.table import Table
+
+        whole, axis = self.with_limits(), self.axis
+        bins = {f"{axis.column}_low": whole.low, f"{axis.column}_high": whole.high}
+        values = {
+            "phi": whole.phi,
+            "phi_err_low": whole.error_low,
+            "phi_err_high": whole.error_high,
+        }
+        units = dict.fromkeys(bins, axis.unit) | dict.fromkeys(values, f"1 / ({axis.per} Mpc3)")
+        meta: dict[str, Any] = {"name": self.name, "quantity": self.quantity, "z": float(self.z)}
+        meta |= {"z_range": [float(end) for end in self.z_range]} if self.z_range else {}
+        meta |= {"scatter": float(self.scatter), "reference": self.reference}
+        if self.cosmology is not None:
+            meta |= {"h": float(self.cosmology.h0) / 100, "omega_m": float(self.cosmology.omega_m)}
+        return Table(bins | values, units=units, meta=meta | STAMP)
+
+    def write(self, path: str | Path) -> None:
+        """Save `table()` as ECSV. The correlations between bins are not in it."""
+        write_ecsv(self.table(), path)
+
+    def __str__(self) -> str:
+        whole, axis = self.with_limits(), self.axis
+        redshift = "{:g} < z < {:g}".format(*self.z_range) if self.z_range else f"z = {self.z:g}"
+        lines = [
+            f"# {self.name or 'mass function'}: {self.quantity} at {redshift}. Bins are in "
+            f"{axis.words}, and phi is per Mpc^3 per {axis.per}.",
+            f"# {'low':>7}{'high':>9}{'phi':>11}{'error_low':>11}{'error_high':>11}",
+        ]
+        columns = whole.low, whole.high, whole.phi, whole.error_low, whole.error_high
+        for low, high, *values in zip(*columns, strict=True):
+            row = f"{low:9.3f}{high:9.3f}" + "".join(f"{value:11.3e}" for value in values)
+            lines.append(row + "  # upper limit" * bool(values[0] == 0 < values[2]))
+        return "\n".join(lines)
 
     def with_model(self, phi: Floats, covariance: Floats) -> Self:
         """A model's densities in the same bins, with their Gaussian errors."""

@@ -126,7 +126,7 @@ class DataSettings(TableHints):
             return self._load_bundled(folder)
         data = self._read(_located(self.file, folder), folder)
         if math.isnan(data.z):
-            raise InputError(f"{self.file} states no single redshift; add z to its entry")
+            raise InputError(f"{self.file} states no single redshift; add the hint z, as in z=2.5")
         if needs_errors and not data.error.all():
             raise InputError(
                 f"{self.file} has no errors; give their roles in columns, or add a covariance"

@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 from emusam.observables.measurement import Measurement
 from emusam.observables.quantities import quantity_name
 from emusam.observations.axes import MASS
-from emusam.runtime import files
 from emusam.runtime.arrays import Bools, Floats
+from emusam.runtime.ecsv import STAMP, write_ecsv
 from emusam.runtime.errors import InputError
-from emusam.runtime.version import VERSION
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -26,12 +25,22 @@ QUANTILES = {
     "phi_97.5": 0.975,
 }
 """The columns of a band's table."""
-FORMAT_VERSION = 1
 _TITLES = {
     "hi": "HI mass function",
     "sfr": "star formation rate function",
     "uv": "UV luminosity function",
 }
+
+
+def checked_shares(q: ArrayLike) -> Floats:
+    """The quantiles that a user asks for."""
+    try:
+        shares = np.asarray(q, dtype=float)
+    except (TypeError, ValueError):
+        shares = np.array(np.nan)
+    if not np.all((shares >= 0) & (shares <= 1)):
+        raise InputError(f"a quantile lies from 0 to 1, such as 0.5 for the median; not {q!r}")
+    return shares
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,10 +93,7 @@ class Band:
 
     def quantile(self, q: ArrayLike) -> Floats:
         """Quantiles over the draws in each bin: 0 if below `rarest`, and NaN if not resolved."""
-        shares = np.asarray(q, dtype=float)
-        if not np.all((shares >= 0) & (shares <= 1)):
-            raise InputError(f"a quantile lies from 0 to 1, such as 0.5 for the median; not {q!r}")
-        values = np.quantile(self.phi, shares, axis=0)
+        values = np.quantile(self.phi, checked_shares(q), axis=0)
         return np.where(self.resolved, np.where(values < self.rarest, 0.0, values), np.nan)
 
     def table(self) -> "Table":
@@ -115,13 +121,12 @@ class Band:
         table.meta["quantity"] = quantity_name(m.quantity)
         table.meta |= {"z_range": list(m.z_range)} if m.z_range else {}
         table.meta |= {"phi_rarest": self.rarest, "draws": len(self.phi), "exact": self.exact}
-        table.meta |= {"format_version": FORMAT_VERSION, "emusam_version": VERSION}
+        table.meta |= STAMP
         return table
 
     def write(self, path: str | Path) -> None:
         """Save `table()` as ECSV."""
-        with files.atomic(Path(path).expanduser()) as partial:
-            self.table().write(partial, format="ascii.ecsv")
+        write_ecsv(self.table(), path)
 
     def __str__(self) -> str:
         m, name = self.measurement, quantity_name(self.measurement.quantity)

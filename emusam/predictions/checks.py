@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from emusam.config import Config, load_config
+from emusam.config import Config
+from emusam.config.reader import load_stored_config
 from emusam.observables import Measurement
 from emusam.observations import MassFunction, dataset_names, load_dataset
 from emusam.observations.conventions import LOCAL_UNIVERSE
@@ -119,7 +120,7 @@ def check_predictions(
         raise InputError(f"draws is {draws}; a p-value needs at least 20")
     predictor = Predictor.load(run, draws, seed)
     if data is None:
-        config = load_config(predictor.folder / "config.toml")
+        config = load_stored_config(predictor.folder / "config.toml")
         named = [entry for entry in config.data if entry.file is None]
         fitted = {each.name for entry in named for each in entry.load_all(config.folder)}
         bundled = [load_dataset(name) for name in dataset_names() if name not in fitted]
@@ -128,6 +129,8 @@ def check_predictions(
     checks = []
     for each in [data] if isinstance(data, MassFunction) else data:
         each = each.with_limits()
+        if any(note.startswith("left the masses in a ") for note in each.notes):
+            logger.warning("%s is not for a Chabrier IMF; read it with to_chabrier=True", each.name)
         measurement = Measurement.like(each)
         if each.quantity == "hi" and each.z < LOCAL_UNIVERSE:
             measurement = measurement.at(0.0)

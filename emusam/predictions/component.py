@@ -38,6 +38,8 @@ class Estimate(NamedTuple):
     """The sampling noise of one forest."""
     complete: Bools
     """Whether the halos that the forest lacks would leave this bin as it is."""
+    bias: Floats
+    """The mean large-scale bias of the halos that hold each bin's galaxies; NaN if not known."""
 
     @property
     def error(self) -> Floats:
@@ -73,12 +75,14 @@ def over_redshift(
     epochs, weights = measurement.epochs()
     if len(epochs) == 1:
         return estimate(epochs[0])
-    phi, shape, shift, noise, complete = map(np.array, zip(*map(estimate, epochs), strict=True))
+    parts = map(np.array, zip(*map(estimate, epochs), strict=True))
+    phi, shape, shift, noise, complete, bias = parts
     phi = weights[:, None, None] * phi
     share = phi / np.maximum(phi.sum(axis=0), 1e-300)
     noise = np.linalg.norm(share * noise, 1 if shared_noise else 2, axis=0)
     errors = (share * shape).sum(axis=0), (share * shift).sum(axis=0), noise
-    return Estimate(phi.sum(axis=0), *errors, np.asarray(complete.all(axis=0)))
+    is_complete = np.asarray(complete.all(axis=0))
+    return Estimate(phi.sum(axis=0), *errors, is_complete, (share * bias).sum(axis=0))
 
 
 def correlations(measurement: Measurement) -> tuple[Floats, Floats]:
@@ -131,6 +135,19 @@ class Remoteness(Record):
 
 
 @dataclass(frozen=True, eq=False)
+class Clustering(Record):
+    """The posterior's mean bias of the host halos, by (redshift, node of a profile)."""
+
+    z: Floats
+    bias: Floats
+
+    def at(self, z: float) -> Floats:
+        """By node. It is nearly a power law of 1 + z."""
+        known = np.log1p(self.z)
+        return np.exp([np.interp(np.log1p(z), known, node) for node in np.log(self.bias.T)])
+
+
+@dataclass(frozen=True, eq=False)
 class Component(Record):
     """A surrogate of profiles, and what turns them into measured mass functions with errors."""
 
@@ -142,6 +159,7 @@ class Component(Record):
     calibration: Floats
     """Factors on the surrogate's errors in the profile and in the anchor, and a power of both."""
     remoteness: Remoteness | None = None
+    clustering: Clustering | None = None
 
     def estimate(
         self,
@@ -153,6 +171,8 @@ class Component(Record):
         """The mass functions at the surrogate's `inputs`, which are those of `points`."""
         distortion = measurement.distortion(points, len(inputs), measured)
         noise = np.array([np.interp(measurement.z, self.noise_z, node) for node in self.noise.T])
+        bias = self.clustering.at(measurement.z) if self.clustering else np.nan * noise
+        by_node = np.array([noise, bias])
         # Models whose scatter is nearly the same share one matrix of responses.
         added = measurement.whole_scatter(points, distortion[1]) - measurement.log_scatter
         steps = np.rint(added / _SCATTER_STEP)
@@ -161,7 +181,8 @@ class Component(Record):
             m = measurement.with_scatter(min(measurement.log_scatter + step * _SCATTER_STEP, 2))
             alike = np.flatnonzero(steps == step)
             for rows in np.split(alike, range(_CHUNK, len(alike), _CHUNK)):
-                parts.append(self._estimate(inputs[rows], m, noise, *(x[rows] for x in distortion)))
+                own = (each[rows] for each in distortion)
+                parts.append(self._estimate(inputs[rows], m, by_node, *own))
         order = np.argsort(np.argsort(steps, kind="stable"))
         return Estimate(*(np.concatenate(column)[order] for column in zip(*parts, strict=True)))
 
@@ -169,7 +190,7 @@ class Component(Record):
         self,
         inputs: Floats,
         measurement: Measurement,
-        noise: Floats,
+        by_node: Floats,
         a: Floats,
         b: Floats,
         per_volume: Floats,
@@ -182,8 +203,8 @@ class Component(Record):
         grid, response = _response(measurement)
         offsets = (grid - a[:, None]) / b[:, None] - mean[:, [profile.ANCHOR]]
         nodes = profile.central_values(mean[:, profile.NODES])
-        tables = nodes, sigma[:, profile.NODES], np.broadcast_to(noise, nodes.shape)
-        log_phi, shape, rough = profile.resample(offsets, *tables)
+        tables = nodes, sigma[:, profile.NODES], *(np.broadcast_to(x, nodes.shape) for x in by_node)
+        log_phi, shape, rough, bias = profile.resample(offsets, *tables)
         raised = np.exp(np.float32(LN10) * log_phi)
         density = np.maximum(raised - np.float32(profile.FLOOR), np.float32(1e-6 * profile.FLOOR))
         density[offsets > profile.OFFSETS[-1]] = 1e-6 * profile.FLOOR
@@ -196,4 +217,5 @@ class Component(Record):
             shift_error=shift * (shift_factor * b * sigma[:, profile.ANCHOR])[:, None],
             noise=(density * rough) @ response / (phi * np.sqrt(measurement.window)),
             complete=is_complete(limit, measurement, measurement.log_scatter),
+            bias=(density * bias) @ response / phi,
         )

@@ -1,6 +1,6 @@
 """The real model at any redshift, on a forest that is rooted there."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
@@ -10,14 +10,14 @@ import numpy as np
 from scipy.special import ndtr
 
 from emusam.analysis import Analysis
-from emusam.cosmology import Cosmology, halo_mass_function
+from emusam.cosmology import Cosmology, halo_bias, halo_mass_function
 from emusam.cosmology.settings import WMAP9, CosmologySettings
 from emusam.observables import Model, Observable
 from emusam.observables.measurement import Measurement
 from emusam.observables.observable import true_values
 from emusam.predictions import profile
 from emusam.predictions.component import LN10, Estimate, is_complete, over_redshift
-from emusam.runtime.arrays import Floats
+from emusam.runtime.arrays import Bools, Floats
 from emusam.runtime.batches import unsparing
 from emusam.runtime.errors import InputError
 from emusam.runtime.lanes import LANES
@@ -27,7 +27,7 @@ from emusam.runtime.workers import Workers
 from emusam.sam import Accuracy, Galaxies, Params, Physics, Snapshot
 from emusam.trees import ForestSettings
 
-_HIGHEST_Z = 20
+HIGHEST_Z = 20
 _FEWEST_TREES = 1500  # With fewer, a profile has holes.
 _MARGINAL = 1.5  # Halos within this factor of the lightest root show what lighter ones would add.
 
@@ -39,16 +39,40 @@ class Epoch:
     snapshot: Snapshot
     lightest_root: float
     """In Msun."""
+    halo_bias: Floats
+    """That of each tree's root."""
+
+    def evolved(self, points: Sequence[Params]) -> Iterator[tuple[Galaxies, Params]]:
+        """Each point's galaxies in turn, with only one batch of them in memory."""
+        for start in range(0, len(points), LANES):
+            some = points[start : start + LANES]
+            yield from zip(unsparing(self.snapshot.evolve_together, some, LANES), some, strict=True)
+
+    def is_marginal(self, galaxies: Galaxies) -> Bools:
+        """The galaxies of the lightest halos. Where they matter, so would the missing ones."""
+        return galaxies.m_halo < _MARGINAL * self.lightest_root
 
     def profile(self, galaxies: Galaxies, params: Params, observable: Observable) -> Floats:
         """The galaxies' mass function as it is emulated."""
         mass = true_values(observable, galaxies, params)
         weight = galaxies.count * galaxies.tree_weight[galaxies.tree]
-        marginal = galaxies.m_halo < _MARGINAL * self.lightest_root
-        counts = [profile.histogram(mass[part], weight[part]) for part in (weight > 0, marginal)]
+        parts = weight > 0, self.is_marginal(galaxies)
+        counts = [profile.histogram(mass[part], weight[part]) for part in parts]
         if (response := _own_scatter(observable)) is not None:
             counts = [each @ response for each in counts]
         return profile.make_profile(*counts)
+
+    def bias(
+        self, galaxies: Galaxies, params: Params, observable: Observable, anchor: float
+    ) -> Floats:
+        """The host halos' mean bias at each node of a profile, or NaN where there is none."""
+        mass = true_values(observable, galaxies, params)
+        weight = galaxies.count * galaxies.tree_weight[galaxies.tree]
+        sums = [profile.histogram(mass, weight * x) for x in (self.halo_bias[galaxies.tree], 1)]
+        if (response := _own_scatter(observable)) is not None:
+            sums = [each @ response for each in sums]
+        biased, number = (profile.in_nodes(each, anchor) for each in sums)
+        return biased / np.where(number > 1e-12, number, np.nan)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,8 +113,11 @@ class ExactModel:
     def epoch(self, z: float, size: float = 1.0, stream: int = 0) -> Epoch:
         """Grow a forest rooted at redshift `z`, and prepare the model on it."""
         settings = self.forest_settings(z, size, stream)
-        model = Model(settings.grow(z, self.cosmology), self.measured, self.physics, self.accuracy)
-        return Epoch(model.snapshot(z), settings.mass_range[0])
+        forest = settings.grow(z, self.cosmology)
+        snapshot = Model(forest, self.measured, self.physics, self.accuracy).snapshot(z)
+        return Epoch(
+            snapshot, settings.mass_range[0], halo_bias(self.cosmology, forest.root_mass, z)
+        )
 
     def estimate(
         self,
@@ -99,19 +126,21 @@ class ExactModel:
         workers: int | Executor | None = 1,
     ) -> Estimate:
         """The mass functions at each free parameter's values, with the noise of their forest."""
-        if max(measurement.z_range or [measurement.z]) > _HIGHEST_Z:
+        if max(measurement.z_range or [measurement.z]) > HIGHEST_Z:
             label = measurement.redshift_label
-            raise InputError(f"{label} is too high; give a redshift from 0 to {_HIGHEST_Z}")
+            raise InputError(f"{label} is too high; give a redshift from 0 to {HIGHEST_Z}")
         estimate = partial(self._estimate, points, workers)
         return over_redshift(estimate, measurement, shared_noise=False)
+
+    def complete(self, points: Mapping[str, Floats]) -> list[Params]:
+        """Each draw's free parameters, with the fixed ones."""
+        values = np.column_stack(list(points.values()))
+        return [{**self.fixed, **dict(zip(points, row, strict=True))} for row in values.tolist()]
 
     def _estimate(
         self, points: Mapping[str, Floats], workers: int | Executor | None, measurement: Measurement
     ) -> Estimate:
-        values = np.column_stack(list(points.values()))
-        tasks: list[Params] = [
-            {**self.fixed, **dict(zip(points, row, strict=True))} for row in values.tolist()
-        ]
+        tasks = self.complete(points)
         context = self.epoch(measurement.z), measurement
         rows = []
         batches = [tasks[start : start + LANES] for start in range(0, len(tasks), LANES)]
@@ -119,12 +148,12 @@ class ExactModel:
             for found in pool.each(_measure, batches):
                 rows += found
                 progress.advance(len(found))
-        phi, noise, limit = map(np.array, zip(*rows, strict=True))
+        phi, noise, limit, bias = map(np.array, zip(*rows, strict=True))
         fixed = {name: np.full(len(tasks), value) for name, value in self.fixed.items()}
         a, b, _ = measurement.distortion(columns := fixed | dict(points), len(tasks), self.measured)
         complete = is_complete(a + b * limit, measurement, measurement.whole_scatter(columns, b))
         none, noise = np.zeros_like(phi), noise / (LN10 * np.maximum(phi, 1e-300))
-        return Estimate(phi, none, none, noise, complete)
+        return Estimate(phi, none, none, noise, complete, bias)
 
     @property
     def rarest(self) -> float:
@@ -138,14 +167,15 @@ class ExactModel:
 
 def _measure(
     context: tuple[Epoch, Measurement], points: list[Params]
-) -> list[tuple[Floats, Floats, float]]:
-    """Each model's phi, its noise, and its least resolved log10 mass."""
+) -> list[tuple[Floats, Floats, float, Floats]]:
+    """Each model's phi, its noise, its least resolved log10 mass, and its halos' bias."""
     (epoch, measurement), rows = context, []
-    evolved = unsparing(epoch.snapshot.evolve_together, points, LANES)
-    for galaxies, params in zip(evolved, points, strict=True):
-        measured = measurement.mass_function(galaxies, params)
+    for galaxies, params in epoch.evolved(points):
+        counts = measurement.by_tree(galaxies, params)
+        measured = measurement.of_trees(counts, galaxies)
+        bias = (galaxies.tree_weight * epoch.halo_bias) @ counts / (measured.phi + 1e-300)
         limit = epoch.profile(galaxies, params, measurement.observable)[profile.LIMIT]
-        rows.append((measured.phi, measured.error, limit))
+        rows.append((measured.phi, measured.error, limit, bias))
     return rows
 
 

@@ -19,7 +19,7 @@ from emusam.observables.measurement import Measurement
 from emusam.observables.quantities import OBSERVING
 from emusam.observables.systematics import NUISANCE
 from emusam.predictions import profile
-from emusam.predictions.component import LN10, Component, Estimate, Remoteness
+from emusam.predictions.component import LN10, Clustering, Component, Estimate, Remoteness
 from emusam.predictions.emulator import Emulator
 from emusam.predictions.exact import ExactModel
 from emusam.predictions.waves import Outcome, Wave
@@ -93,7 +93,9 @@ def calibrated_component(
     near = np.vstack([wave.points for wave, _ in runs if wave.purpose == "posterior"])
     remoteness = Remoteness.of(emulator.inputs(near, 0.0, quantity))
     redshifts = np.array([wave.z for wave, _ in trials])
-    rough = Component(surrogate, redshifts, noise, np.ones(3), remoteness)
+    rough = Component(
+        surrogate, redshifts, noise, np.ones(3), remoteness, _clustering(runs, quantity)
+    )
     return _calibrated(emulator, rough, trials, quantity)
 
 
@@ -174,6 +176,24 @@ def _noise(emulator: Emulator, wave: Wave, outcome: Outcome, quantity: str) -> F
         return np.full(len(profile.OFFSETS), _LARGEST_NOISE * root_window)
     medians = [np.median(dex[nearest == node]) for node in nodes]
     return np.interp(profile.OFFSETS, profile.OFFSETS[nodes], medians) * root_window
+
+
+def _clustering(runs: Runs, quantity: str) -> Clustering | None:
+    """None if the runs were stored by a release that did not record their halos' bias."""
+    near = [
+        (w.z, outcome.get(f"{quantity}/bias")) for w, outcome in runs if w.purpose == "posterior"
+    ]
+    if any(bias is None for _, bias in near):
+        return None
+    redshifts, table = sorted({z for z, _ in near}), []
+    for redshift in redshifts:
+        bias = np.vstack([each for z, each in near if z == redshift and each is not None])
+        if not (known := np.isfinite(bias).any(axis=0)).any():
+            return None
+        table.append(
+            np.interp(profile.OFFSETS, profile.OFFSETS[known], np.nanmean(bias[:, known], 0))
+        )
+    return Clustering(np.array(redshifts), np.array(table))
 
 
 def _compare(

@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from emusam.cosmology import Cosmology, CosmologyLike
 from emusam.observables.measurement import Measurement, Redshift
 from emusam.observables.quantities import Quantity
 from emusam.observations.conventions import stellar_mass_scatter
 from emusam.predictions.band import Band
+from emusam.predictions.component import Estimate
 from emusam.predictions.emulator import Emulator
 from emusam.predictions.runs import SHIPPED, find_run, is_shipped
 from emusam.runtime import files
@@ -43,6 +45,7 @@ def predict(
     seed: int = 1,
     exact: bool = False,
     workers: int | Executor | None = 1,
+    cosmology: CosmologyLike | None = None,
 ) -> Band:
     """The mass function that a posterior predicts at redshift `z`.
 
@@ -61,14 +64,26 @@ def predict(
         seed: Chooses the draws, and their random errors.
         exact: Run the real model on the same draws, in place of the emulator.
         workers: For `exact`, a number of local processes or any executor.
+        cosmology: Give masses, magnitudes and volumes as an observer who assumes this cosmology
+            would. By default they are in the run's own.
     """
-    measurement = Measurement.of(z, edges, quantity, scatter, masses)
-    if scatter is None and measurement.scatter:
-        measurement = replace(measurement, scatter=stellar_mass_scatter(measurement.z))
+    measurement = as_usually_seen(z, edges, quantity, scatter, masses)
+    if cosmology is not None:
+        measurement = replace(measurement, cosmology=Cosmology.of(cosmology, distances_only=True))
     predictor = Predictor.load(run, draws, seed)
     if not exact:
         predictor.emulator.check_redshift(measurement)
     return predictor.band(measurement, exact, workers)
+
+
+def as_usually_seen(
+    z: Redshift, edges: ArrayLike | None, quantity: Quantity, scatter: float | None, masses: str
+) -> Measurement:
+    """`Measurement.of`, with the usual error of stellar masses at that redshift by default."""
+    measurement = Measurement.of(z, edges, quantity, scatter, masses)
+    if scatter is None and measurement.scatter:
+        return replace(measurement, scatter=stellar_mass_scatter(measurement.z))
+    return measurement
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +108,7 @@ class Predictor:
                 f"there is no {path}; give the --out folder of emusam infer, or one of the shipped"
                 f" runs: {', '.join(SHIPPED)}"
             )
-        stored = files.load(path, "posterior", 1)
+        stored = files.load(path, "posterior", 1, only=("posterior/", "sample_stats/"))
         if not stored.meta["summary"]["converged"]:
             logger.warning("The posterior in %s has not converged", folder)
         columns = {n: stored.arrays[f"posterior/{n}"].ravel() for n in stored.meta["names"]}
@@ -111,10 +126,10 @@ class Predictor:
     @cached_property
     def model(self) -> "ExactModel":
         """The run's real model."""
-        from emusam.analysis import Analysis
+        from emusam.folder import RunFolder
         from emusam.predictions.exact import ExactModel
 
-        return ExactModel.of(Analysis.from_config(self.folder / "config.toml"))
+        return ExactModel.of(RunFolder(self.folder).fitted_analysis(store=False))
 
     def _constants(self, exact: bool) -> dict[str, Floats]:
         """What a `Model` needs beside the draws. Plain runs list their free parameters alone."""
@@ -128,10 +143,22 @@ class Predictor:
         self, measurement: Measurement, exact: bool = False, workers: int | Executor | None = 1
     ) -> Band:
         """The draws' mass functions, measured in this way."""
+        return self.as_band(self.estimate(measurement, exact, workers), measurement, exact)
+
+    def estimate(
+        self, measurement: Measurement, exact: bool = False, workers: int | Executor | None = 1
+    ) -> Estimate:
+        """The same with the parts of their errors, and their halos' bias."""
         if exact:
-            estimate = self.model.estimate(self.points, measurement, workers)
-        else:
-            estimate = self.emulator.estimate(self.points, measurement)
+            return self.model.estimate(self.points, measurement, workers)
+        return self.emulator.estimate(self.points, measurement)
+
+    def first(self, draws: int) -> Self:
+        """The same with fewer draws."""
+        return replace(self, points={name: values[:draws] for name, values in self.points.items()})
+
+    def as_band(self, estimate: Estimate, measurement: Measurement, exact: bool) -> Band:
+        """With a random draw of each model's errors."""
         return Band(
             measurement,
             phi=estimate.perturbed(measurement, self.seed),

@@ -49,6 +49,12 @@ def make_profile(galaxies: Floats, marginal: Floats) -> Floats:
     return np.concatenate([[anchor, limit], np.log10(phi + FLOOR)])
 
 
+def in_nodes(counts: Floats, anchor: float) -> Floats:
+    """The part of a `histogram` that lies in the cell of each node."""
+    above = np.append(np.cumsum(counts[::-1])[::-1], 0)
+    return -np.diff(np.interp(anchor + _BOUNDS, CELLS, above))
+
+
 def central_values(nodes: Floats) -> Floats:
     """Each node (point, node) is a mean over its cell, which on a slope exceeds the centre's."""
     fall = np.minimum(np.abs(np.gradient(nodes, axis=1)), 1.0)  # dex across the cell

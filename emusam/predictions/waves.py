@@ -15,6 +15,7 @@ from emusam.emulator import sobol_points
 from emusam.observables.measurement import Measurement
 from emusam.observables.quantities import find_observable
 from emusam.predictions.exact import ExactModel
+from emusam.predictions.profile import ANCHOR
 from emusam.predictions.scope import BASIC, Scope
 from emusam.priors import ParameterSpace
 from emusam.runtime import files
@@ -78,7 +79,8 @@ class Wave:
 
 Outcome = Mapping[str, Floats]
 """A wave's results by run, for each quantity: "stellar/profile" and, unless it is for training,
-"stellar/phi" and "stellar/noise" in the default bins. A run that failed has NaN."""
+"stellar/phi" and "stellar/noise" in the default bins. Runs from the posterior also have
+"stellar/bias". A run that failed has NaN."""
 
 
 def prior_waves(space: ParameterSpace, runs: int, seed: int, scope: Scope = BASIC) -> list[Wave]:
@@ -188,9 +190,10 @@ def _run_wave(model: ExactModel, task: tuple[tuple[str, ...], Wave]) -> dict[str
             raise ArithmeticError("a galaxy's mass was not finite")
         found = {}
         for quantity in wave.quantities:
-            found[f"{quantity}/profile"] = epoch.profile(
-                galaxies, params, find_observable(quantity)
-            )
+            observable = find_observable(quantity)
+            found[f"{quantity}/profile"] = shape = epoch.profile(galaxies, params, observable)
+            if wave.purpose == "posterior":
+                found[f"{quantity}/bias"] = epoch.bias(galaxies, params, observable, shape[ANCHOR])
         for quantity, measurement in measurements.items():
             measured = measurement.mass_function(galaxies, params)
             found |= {f"{quantity}/phi": measured.phi, f"{quantity}/noise": measured.error}

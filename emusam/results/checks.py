@@ -1,19 +1,23 @@
 """A run's checks against its own data and others, and their table."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from emusam.emulator import VectorEmulator
-from emusam.folder import EMULATOR
-from emusam.observations import load_dataset, read_mass_function
+from emusam.config.named import load_named
+from emusam.folder import PREDICTIONS
 from emusam.observations.mass_function import places
 from emusam.predictions.checks import Check, check_predictions
 from emusam.predictions.predictor import DRAWS
 from emusam.predictions.runs import find_run
 from emusam.results.run import Run
 from emusam.results.summary import Table
+from emusam.runtime.errors import InputError
+
+logger = logging.getLogger(__name__)
 
 _MOST_FITTED_DRAWS = 10_000
 
@@ -23,10 +27,7 @@ def check_fitted(run: Run, seed: int = 1) -> list[Check]:
 
     The errors are the likelihood's: the data's, the forest's noise and the discrepancy terms.
     """
-    if run.folder.has(EMULATOR):  # which has a copy, and so saves preparing the forest
-        covariance = VectorEmulator.load(run.folder / EMULATOR).comparison.covariance
-    else:
-        covariance = run.analysis.problem().covariance
+    covariance = run.covariance
     vectors = run.posterior.vectors.reshape(-1, len(covariance))
     vectors = np.random.default_rng(seed).permutation(vectors)[:_MOST_FITTED_DRAWS]
     return [
@@ -42,11 +43,23 @@ def check_named(
     draws: int = DRAWS,
     seed: int = 1,
     exact: bool = False,
+    hints: Mapping[str, Any] | None = None,
 ) -> list[Check]:
-    """Check bundled sets and files by name; with no names, the fitted data and all other sets."""
-    data = [read_mass_function(n) if Path(n).is_file() else load_dataset(n) for n in names]
-    checks = check_predictions(data or None, run, draws=draws, seed=seed, exact=exact)
-    return checks if names else [*check_fitted(Run.load(find_run(run)), seed), *checks]
+    """Check bundled sets and files by name; with no names, the fitted data and all other sets.
+
+    Files are read with `hints`, as a fit would read them. A run that has no emulator across
+    redshift checks them with the real model, and leaves out the other bundled sets.
+    """
+    data, opened = [load_named(name, hints) for name in names], Run.load(find_run(run))
+    if hints and not names:
+        raise InputError("hints describe a table; name one")
+    fitted = [] if names else check_fitted(opened, seed)
+    if not (exact or opened.folder.has(PREDICTIONS)):
+        if not names:
+            logger.info("To check other sets too, run: emusam train %s --predictions", run)
+            return fitted
+        exact = True
+    return [*fitted, *check_predictions(data or None, run, draws=draws, seed=seed, exact=exact)]
 
 
 def check_table(checks: Sequence[Check]) -> Table:

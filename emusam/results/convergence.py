@@ -16,6 +16,7 @@ class Scan:
         paired: Whether all runs share their trees. If so, noise cancels and a converged setting
             gives 0. If not, it gives about 1.
         limit: The greatest `chi_squared` that counts as converged.
+        z: The redshift of the node that it was judged at, if forests are shared.
     """
 
     setting: str
@@ -24,11 +25,17 @@ class Scan:
     largest_dex: tuple[float, ...]
     paired: bool
     limit: float
+    z: float | None = None
+
+    @property
+    def strain(self) -> float:
+        """The `chi_squared` of the config's own value, over the limit."""
+        return self.chi_squared[self.factors.index(1.0)] / self.limit
 
     @property
     def converged(self) -> bool:
         """Whether the config's own value is good enough."""
-        return self.chi_squared[self.factors.index(1.0)] <= self.limit
+        return self.strain <= 1
 
     def __str__(self) -> str:
         own = self.factors.index(1.0)
@@ -36,6 +43,7 @@ class Scan:
             f"{self.setting:<26}{self.factors[0]:>8.3g}{self.chi_squared[own]:>9.2f}"
             f"{self.limit:>7.2f}{self.largest_dex[own]:>9.3f}"
             f"  {'converged' if self.converged else 'NOT converged'}"
+            + ("" if self.z is None else f" (worst at z = {self.z:g})")
         )
 
 

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from emusam.priors import LogUniform, ParameterSpace
 from emusam.results.plots.style import SYMBOLS
 from emusam.results.run import Run
 from emusam.runtime import files
@@ -14,12 +15,16 @@ def write_getdist(run: Run | str | Path, root: str | Path) -> Path:
     """Write ROOT_1.txt and so on, ROOT.paramnames and ROOT.ranges; return the root.
 
     `getdist.loadMCSamples(root)` reads them. Parameters are in physical units, and the second
-    column is minus the logarithm of the posterior density in those units.
+    column is minus the logarithm of the posterior density in those units. A parameter with a
+    log-uniform prior also has its log10, on which GetDist's limits should be read.
     """
     run = run if isinstance(run, Run) else Run.load(run)
-    root, result, space = Path(root).expanduser(), run.posterior, run.analysis.space
+    root, result, space = Path(root).expanduser(), run.posterior, ParameterSpace(run.config.priors)
     points = np.stack([result.draws[name] for name in space.names], axis=-1)
     minus_log_posterior = -(result.log_l + space.log_prior(points))
+    logged = [name for name, prior in space.priors.items() if isinstance(prior, LogUniform)]
+    logs = np.log10(points[..., [space.names.index(name) for name in logged]])
+    points = np.concatenate([points, logs], axis=-1)
 
     def beside(ending: str) -> Path:
         return root.with_name(root.name + ending)
@@ -33,10 +38,14 @@ def write_getdist(run: Run | str | Path, root: str | Path) -> Path:
         stale.unlink()
 
     labels = {name: SYMBOLS.get(name, name.replace("_", r"\_")) for name in space.names}
+    limits = {name: [prior.low, prior.high] for name, prior in space.priors.items()}
+    for name in logged:  # A star marks a parameter that is derived from the others.
+        labels[f"log10_{name}*"] = rf"\log_{{10}} {labels[name]}"
+        limits[f"log10_{name}"] = np.log10(limits[name]).tolist()
     files.write_text(beside(".paramnames"), "".join(f"{n}\t{s}\n" for n, s in labels.items()))
-    limits = (
-        [name, *(repr(float(x)) if np.isfinite(x) else "N" for x in (prior.low, prior.high))]
-        for name, prior in space.priors.items()
+    lines = (
+        "\t".join([name, *(repr(float(end)) if np.isfinite(end) else "N" for end in ends)]) + "\n"
+        for name, ends in limits.items()
     )
-    files.write_text(beside(".ranges"), "".join("\t".join(line) + "\n" for line in limits))
+    files.write_text(beside(".ranges"), "".join(lines))
     return root

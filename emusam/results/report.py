@@ -8,10 +8,12 @@ from importlib.resources import files as package_files
 from pathlib import Path
 
 from emusam.folder import FIGURES, REPORT
+from emusam.predictions.runs import is_shipped
 from emusam.results.run import Run
 from emusam.results.sections import SECTIONS
 from emusam.results.sections.section import Plot
 from emusam.runtime import files
+from emusam.runtime.errors import InputError
 from emusam.runtime.version import VERSION
 
 logger = logging.getLogger(__name__)
@@ -24,11 +26,15 @@ def write_report(folder: str | Path) -> Path:
     from jinja2 import Environment, StrictUndefined
 
     run = Run.load(folder)
+    if is_shipped(run.folder.path):
+        raise InputError(
+            f"{folder} is part of the package; copy {run.folder}, and report on the copy"
+        )
     logger.info("Writing the report")
     environment = Environment(autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     template = (package_files("emusam.results") / "report.html").read_text(encoding="utf-8")
     page = environment.from_string(template).render(
-        name=run.folder.path.resolve().name,
+        name=run.name,
         version=VERSION,
         sections=[section for make in SECTIONS if (section := make(run)) is not None],
         kind=lambda block: type(block).__name__,

@@ -6,11 +6,12 @@ from pathlib import Path
 
 from emusam import sampling
 from emusam.analysis import Analysis
-from emusam.config import Config, load_config
-from emusam.emulator import Validation
-from emusam.folder import CHECKPOINT, CONFIG, POSTERIOR, VALIDATION, RunFolder
-from emusam.predictions.runs import is_shipped
+from emusam.config import Config
+from emusam.emulator import Validation, VectorEmulator
+from emusam.folder import CHECKPOINT, EMULATOR, POSTERIOR, POSTERIOR_EMULATOR, VALIDATION, RunFolder
+from emusam.predictions.runs import find_run, is_shipped
 from emusam.runtime import files
+from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
 from emusam.runtime.reprs import brief
 
@@ -26,16 +27,30 @@ class Run:
 
     @classmethod
     def load(cls, path: str | Path) -> "Run":
-        """Open the folder that was given to train or infer as --out."""
-        folder = RunFolder(Path(path).expanduser())
-        if not folder.has(CONFIG):
-            raise InputError(f"{folder} is not a run folder: it has no {CONFIG}")
-        return cls(folder, load_config(folder / CONFIG))
+        """Open the folder that was given to train or infer as --out, or a shipped run by name.
+
+        This runs no code from the folder, and neither does reading its draws.
+        """
+        folder = RunFolder(find_run(path))
+        return cls(folder, folder.read_config())
 
     @cached_property
     def analysis(self) -> Analysis:
-        """The run's model, data and likelihood."""
-        return Analysis(self.config, None if is_shipped(self.folder.path) else self.folder.path)
+        """The run's model, data and likelihood. This runs any laws of the user's own."""
+        return self.folder.fitted_analysis(not is_shipped(self.folder.path), self.config)
+
+    @property
+    def name(self) -> str:
+        """That of its folder."""
+        return self.folder.path.resolve().name
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """The likelihood's whole covariance at its reference model, per Mpc^3 per dex, squared."""
+        for name in (EMULATOR, POSTERIOR_EMULATOR):  # Each has a copy, and so saves the forests.
+            if self.folder.has(name):
+                return VectorEmulator.load(self.folder / name).comparison.covariance
+        return self.analysis.problem().covariance
 
     @cached_property
     def result(self) -> sampling.Result | None:

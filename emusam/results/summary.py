@@ -70,6 +70,26 @@ def verdict(result: Result, config: Config) -> str:
     return f"Not converged: {evidence}. Do not quote these numbers."
 
 
+def standard(result: Result) -> str:
+    """Whether the draws also meet the stricter standard of ArviZ, and if not, how to reach it."""
+    summary, wanted = result.summary, 100 * len(result.log_l)
+    name = "the stricter standard of Vehtari et al. (2021) and ArviZ"
+    name += f" (R-hat ≤ 1.01 and ESS ≥ {wanted:,})"
+    if result.converged and summary["r_hat_max"] <= 1.01 and summary["ess_min"] >= wanted:
+        return f"It also meets {name}."
+    flags = f"--resume --set sampler.r_hat=1.01 --set sampler.ess={max(wanted, 400)}"
+    return f"To meet {name}, repeat emusam infer with {flags}."
+
+
+def evidence(result: Result) -> str:
+    """The evidence with its error, and any reason not to trust it."""
+    summary = result.summary
+    if summary.get("log_evidence") is None:
+        return summary.get("log_evidence_doubt") or "To measure the evidence, resume the run."
+    value = f"{summary['log_evidence']:.2f} ± {summary['log_evidence_error']:.2f}"
+    return f"The evidence is ln Z = {value}. {summary['log_evidence_doubt'] or ''}".strip()
+
+
 def cost(result: Result) -> str:
     """What the draws took to make."""
     summary = result.summary
@@ -83,8 +103,22 @@ def cost(result: Result) -> str:
 def describe(result: Result, config: Config) -> str:
     """The parameter table, the cost, any warnings and the verdict, in ASCII for any terminal."""
     warnings = (f"Warning: {warning}" for warning in result.summary["warnings"])
-    lines = (parameter_table(result, config), "", cost(result), *warnings, verdict(result, config))
-    return "\n".join(map(str, lines)).replace("≤", "<=").replace("≥", ">=")
+    is_trusted = result.summary.get("log_evidence_doubt", "") is None
+    found = [evidence(result)] * is_trusted
+    lines = (
+        parameter_table(result, config),
+        "",
+        cost(result),
+        *found,
+        *warnings,
+        verdict(result, config),
+    )
+    return in_ascii("\n".join(map(str, lines)))
+
+
+def in_ascii(text: str) -> str:
+    """With the signs of mathematics spelt out."""
+    return text.translate(str.maketrans({"≤": "<=", "≥": ">=", "±": "+/-"}))
 
 
 def accuracy_table(validation: Sequence[Mapping[str, Any]]) -> Table:

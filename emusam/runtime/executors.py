@@ -100,7 +100,9 @@ def mpi_executor() -> Iterator[Executor | None]:
         ) from error
 
     if MPI.COMM_WORLD.Get_size() < 2:
-        raise InputError("--mpi needs two or more ranks; start the command with mpiexec -n N")
+        is_slurm = int(os.environ.get("SLURM_NTASKS", "1")) > 1
+        start = "srun --mpi=pmi2 (or pmix)" if is_slurm else "mpiexec -n N"
+        raise InputError(f"--mpi needs two or more ranks; start the command with {start}")
     if MPI.COMM_WORLD.Get_rank() > 0:
         ignore_stop_signals()
     with MPICommExecutor(MPI.COMM_WORLD) as executor:

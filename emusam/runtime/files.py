@@ -106,11 +106,14 @@ def save(
         partial.write_bytes(image.getbuffer())
 
 
-def load(path: str | Path, kind: str, version: int) -> Stored:
-    """Read a file of this kind, written in this version of its format or an older one."""
+def load(path: str | Path, kind: str, version: int, only: tuple[str, ...] = ("",)) -> Stored:
+    """Read a file of this kind, written in this version of its format or an older one.
+
+    `only` gives the beginnings of the names of the arrays to read.
+    """
     with _opened(Path(path), kind, version) as file:
         return Stored(
-            _read_arrays(file, path),
+            _read_arrays(file, path, only),
             json.loads(file.attrs["meta"]),
             _format_version(file.attrs),
         )
@@ -165,9 +168,10 @@ def _format_version(attributes: Mapping[str, Any]) -> int:
     return int(np.asarray(attributes["format_version"]).item())  # netCDF makes it a list of one
 
 
-def _read_arrays(file: Any, path: str | Path) -> dict[str, NDArray[Any]]:
+def _read_arrays(file: Any, path: str | Path, only: tuple[str, ...]) -> dict[str, NDArray[Any]]:
     names: list[str] = []
     file.visit(names.append)
+    names = [name for name in names if name.startswith(only)]
     datasets = {name: file[name] for name in names if hasattr(file[name], "dtype")}
     size = sum(dataset.nbytes for dataset in datasets.values())
     if size > MAX_STORED_BYTES:

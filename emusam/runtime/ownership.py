@@ -23,6 +23,7 @@ from emusam.runtime.files import PARTIAL_PREFIX, write_text
 logger = logging.getLogger(__name__)
 
 CLAIM_PREFIX = ".job-"
+_BIRTH_SLACK = 300  # Hundredths of a second. On Windows, processes disagree on the time of boot.
 
 
 class Claim:
@@ -71,7 +72,7 @@ class Claim:
         with suppress(FileNotFoundError):
             owner = _read_owner(other)
             local = owner.get("space") == _pid_space()
-            if _birth(owner["pid"]) == owner["born"] if local else self._is_beating(other):
+            if _is_alive(owner) if local else self._is_beating(other):
                 raise InputError(
                     f"{self.folder} is in use by process {owner.get('pid')} on "
                     f"{owner.get('host')}; wait for it, stop it, or choose another --out"
@@ -109,6 +110,11 @@ def _pid_space() -> str:
     """Where process ids mean the same: one host, and one container on it."""
     namespace = Path("/proc/self/ns/pid")
     return f"{socket.gethostname()}:{namespace.stat().st_ino if namespace.exists() else 0}"
+
+
+def _is_alive(owner: dict[str, Any]) -> bool:
+    born = _birth(owner["pid"])
+    return born is not None and abs(born - owner["born"]) <= _BIRTH_SLACK
 
 
 def _birth(pid: int | None = None) -> int | None:

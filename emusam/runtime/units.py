@@ -1,7 +1,10 @@
-"""astropy quantities, which are converted or refused, and never stripped of their unit."""
+"""astropy quantities, which are converted or refused, and never stripped of their unit or mask."""
 
 from typing import Any
 
+import numpy as np
+
+from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
 
 
@@ -11,10 +14,14 @@ def plain(value: Any, name: str, *units: str) -> Any:
     Whatever has no unit is returned as it is, and astropy is not imported for it.
     """
     if isinstance(value, list | tuple):
-        if not any(isinstance(item, list | tuple) or hasattr(item, "unit") for item in value):
+        if not any(_needs_a_look(item) for item in value):
             return value
         converted = [plain(item, name, *units) for item in value]
         return converted if isinstance(value, list) else tuple(converted)
+    if type(value) is float:
+        return value
+    if np.ma.is_masked(value):
+        raise InputError(f"{name} has masked values; leave those out, or fill them in")
     if getattr(value, "unit", None) is None:
         return value
     from astropy import units as u
@@ -32,6 +39,33 @@ def plain(value: Any, name: str, *units: str) -> Any:
 def make_plain(record: Any, **units: str) -> None:
     """Convert the fields of a frozen dataclass: each to its unit here, and the others to none."""
     for name, value in vars(record).items():
-        if isinstance(value, list | tuple) or hasattr(value, "unit"):
+        if _needs_a_look(value):
             converted = plain(value, name, *([units[name]] if name in units else []))
             object.__setattr__(record, name, converted)
+
+
+def _needs_a_look(value: Any) -> bool:
+    return isinstance(value, list | tuple | np.ma.MaskedArray) or hasattr(value, "unit")
+
+
+def finite_numbers(value: Any, name: str, limits: tuple[float, float], unit: str = "") -> Floats:
+    """One number or a list of them, as an array in `unit`, each within `limits`."""
+    given = plain(value, name, *([unit] if unit else []))
+    try:
+        numbers = np.array(given, dtype=float, ndmin=1)
+    except (TypeError, ValueError):
+        numbers = np.array([np.nan])
+    is_inside = (limits[0] <= numbers) & (numbers <= limits[1])
+    if numbers.ndim > 1 or not numbers.size or not is_inside.all():
+        shown = f"{numbers[~is_inside][0]:g}" if numbers.size > 1 and not is_inside.all() else value
+        within = f"from {limits[0]:g} to {limits[1]:g}" + f" {unit}" * bool(unit)
+        raise InputError(f"{name} cannot be {shown}; it must lie {within}")
+    return numbers
+
+
+def finite_number(value: Any, name: str, limits: tuple[float, float], unit: str = "") -> float:
+    """The same, where there must be only one."""
+    numbers = finite_numbers(value, name, limits, unit)
+    if len(numbers) > 1:
+        raise InputError(f"{name} must be one number, not {len(numbers)}")
+    return float(numbers[0])

@@ -1,6 +1,7 @@
 """Run tasks in parallel against one large context, which each worker receives once."""
 
 import logging
+import pickle
 import threading
 import uuid
 from collections import deque
@@ -10,12 +11,13 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
+from numbers import Integral
 from typing import Any, Generic, Self, TypeVar
 
 import cloudpickle
 from threadpoolctl import ThreadpoolController
 
-from emusam.runtime.errors import WorkerError
+from emusam.runtime.errors import InputError, WorkerError
 from emusam.runtime.executors import available_cores, local_executor, worker_count
 
 logger = logging.getLogger(__name__)
@@ -38,6 +40,15 @@ class Workers(Generic[Context]):
     """
 
     def __init__(self, context: Context, count: int | Executor | None = 1) -> None:
+        if not (
+            count is None
+            or isinstance(count, Executor)
+            or (isinstance(count, Integral) and count >= 0)
+        ):
+            raise InputError(
+                f"workers cannot be {count!r}; give a number of processes, or an executor such as "
+                "concurrent.futures.ProcessPoolExecutor(2)"
+            )
         self.context = context
         self._executor = count if isinstance(count, Executor) else None
         self.processes = 0 if isinstance(count, Executor) else count or available_cores()
@@ -112,7 +123,13 @@ class Workers(Generic[Context]):
 
     @cached_property
     def _pickled(self) -> bytes:
-        return bytes(cloudpickle.dumps(self.context))
+        try:
+            return bytes(cloudpickle.dumps(self.context))
+        except (TypeError, pickle.PicklingError, AttributeError, RuntimeError) as error:
+            raise InputError(
+                f"the simulator cannot be sent to workers ({error}); use workers=1, or make its "
+                "locks, open files and connections inside the function"
+            ) from error
 
     @cached_property
     def _local(self) -> "_Resident":

@@ -95,7 +95,7 @@ def sample(
         except Stopped:
             stopped = "request"
         checkpoints.autosave.now()
-        return conclude(checkpoints.settled, stopped)
+        return replace(conclude(checkpoints.settled, stopped), data=problem.comparison)
 
 
 def _resumed(path: Path, problem: Problem, settings: SamplerSettings, seed: int) -> State:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from emusam.emulator import Design, VectorEmulator
+from emusam.emulator import Comparison, Design, VectorEmulator
 from emusam.runtime import files
 from emusam.runtime.arrays import Floats
 from emusam.runtime.reprs import brief
@@ -29,6 +29,8 @@ class Result:
     """The last emulator. It is not stored in posterior.nc."""
     design: Design | None = None
     """The runs that it was trained on. Nor are these."""
+    data: Comparison | None = None
+    """What was fitted. With it, posterior.nc also holds the data and replicas of them."""
 
     __repr__ = brief
 
@@ -60,6 +62,9 @@ class Result:
             "sample_stats": {"log_l": self.log_l},
             "predictions": {"vector": self.vectors},
         }
+        if self.data is not None:
+            groups["posterior_predictive"] = {"vector": self._replicas(self.data)}
+            groups["observed_data"] = {"vector": self.data.observed}
         meta = {"names": list(self.draws), "summary": self.summary, "stamp": stamp or {}}
         packing = {"compression": "gzip", "shuffle": True} if compress else {}
         image = io.BytesIO()
@@ -67,7 +72,7 @@ class Result:
             for title, variables in groups.items():
                 group = file.create_group(title)
                 shape = next(iter(variables.values())).shape
-                axes = ("chain", "draw", "bin")[: len(shape)]
+                axes = ("chain", "draw", "bin")[: len(shape)] if len(shape) > 1 else ("bin",)
                 group.dimensions = dict(zip(axes, shape, strict=True))
                 for axis, length in zip(axes, shape, strict=True):
                     group.create_variable(axis, (axis,), data=np.arange(length))
@@ -79,10 +84,15 @@ class Result:
         with files.atomic(path) as partial:
             partial.write_bytes(image.getbuffer())
 
+    def _replicas(self, data: Comparison) -> Floats:
+        """The model at each draw, with a random draw of the errors."""
+        normal = np.random.default_rng(0).standard_normal(self.vectors.shape)
+        return self.vectors + data.sigma * (normal @ np.linalg.inv(data.whitening))
+
     @classmethod
     def load(cls, path: str | Path) -> "Result":
         """Read a file written by `save`."""
-        stored = files.load(path, *FORMAT)
+        stored = files.load(path, *FORMAT, only=("posterior/", "sample_stats/", "predictions/"))
         return cls(
             {name: stored.arrays[f"posterior/{name}"] for name in stored.meta["names"]},
             stored.arrays["sample_stats/log_l"],

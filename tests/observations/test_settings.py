@@ -52,7 +52,7 @@ def test_a_bundled_set_takes_a_covariance_file(tmp_path):
 
 def test_a_fit_needs_a_redshift_and_errors(tmp_path):
     (tmp_path / "mine.txt").write_text(TABLE)
-    with pytest.raises(InputError, match="add z"):
+    with pytest.raises(InputError, match="add the hint z"):
         DataSettings(file="mine.txt", **HINTS).load(tmp_path)
     bare = DataSettings(file="mine.txt", z=0.1, **HINTS | {"columns": ("mass", "phi")})
     with pytest.raises(InputError, match="has no errors"):

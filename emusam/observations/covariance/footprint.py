@@ -30,6 +30,18 @@ def cap_multipoles(solid_angle: float) -> Floats:
     return np.concatenate([[1.0], window**2])
 
 
+def rectangle_multipoles(length: float, width: float) -> Floats:
+    """The same for a rectangle on a flat sky, whose sides are in radians."""
+    top = highest_multipole(width * math.sqrt(length * width))
+    known = np.geomspace(0.5, top + 0.5, 1024)[:, None]
+    # Directions crowd towards the short side's, along which a long field's window is wide.
+    steps = (np.arange(512) + 0.5) / 512
+    angle, weight = math.pi / 2 * steps**2, 2 * steps / 512
+    along, across = known * np.sin(angle) * length, known * np.cos(angle) * width
+    window = np.sinc(along / (2 * math.pi)) * np.sinc(across / (2 * math.pi))
+    return np.interp(np.arange(top + 1) + 0.5, known[:, 0], window**2 @ weight)
+
+
 def point_multipoles(ra: Floats, dec: Floats, solid_angle: float) -> Floats:
     """The same for the field that random points fill; `ra` and `dec` are in degrees."""
     chosen = np.random.default_rng(0).permutation(ra.size)[:MAX_POINTS]

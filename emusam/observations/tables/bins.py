@@ -89,6 +89,7 @@ def _distance_to_neighbour(centre: Floats) -> Floats:
 
 def _stated_width(sample: Sample, centre: Floats) -> Floats | None:
     reading, roles = sample.reading, sample.roles
+    reading.overriding("bin_width", stated := statements.bin_widths(reading.prose))
     if reading.hints.bin_width is not None:
         return np.full(len(centre), reading.hints.bin_width)
     if "width" in roles:
@@ -97,7 +98,6 @@ def _stated_width(sample: Sample, centre: Floats) -> Floats | None:
         return 2 * sample.values("half_width")
     if "spacing" in roles:
         return _full_width(sample, centre)
-    stated = statements.bin_widths(reading.prose)
     return np.full(len(centre), stated.pop()) if len(stated) == 1 else None
 
 

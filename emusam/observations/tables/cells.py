@@ -18,7 +18,8 @@ _TYPOGRAPHY = str.maketrans(
 _SUPERSCRIPT = re.compile("([⁻⁺]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+)")
 # Fortran writes 1.0D-03, and leaves the letter out of 1.0-103.
 _NUMBER = re.compile(
-    r"[<>]?=? ?([-+]?(?:\d+(?:\.\d*)?|\.\d+))(?:(?:[ed]| ?[x×*] ?10\^|(?=[-+]\d{3}$))([-+]?\d+))?",
+    r"[<>↑↓↕]?=? ?([-+]?(?:\d+(?:\.\d*)?|\.\d+))"
+    r"(?:(?:[ed]| ?[x×*] ?10\^|(?=[-+]\d{3}$))([-+]?\d+))?",
     re.ASCII | re.IGNORECASE,
 )
 _MISSING = re.compile(r"|-+|\.+|\*+|\?|[-+]?nan|#?n/?a|null|none|\\(nodata|[lc]?dots)", re.I)
@@ -42,6 +43,7 @@ def split(line: str, delimiter: str) -> list[str]:
     """A line's cells, unquoted and trimmed. The delimiter " " stands for any run of blanks."""
     if delimiter == "&":  # LaTeX: a value and its errors share a cell
         parts = re.sub(r"[$^_{}]|\\\\.*", " ", _PLUS_MINUS.sub(" ", line)).split("&")
+        parts = [re.sub(r"([<>]) +", r"\1", part) for part in parts]
         return [cell for part in parts for cell in part.split() or [""]] if "&" in line else []
     if delimiter == " ":
         line = " ".join(re.sub(r"(?<!\S)([<>]) +(?=[-\d])", r"\1", line).split())

@@ -13,6 +13,7 @@ from emusam.observations.tables.units import error_scale
 from emusam.runtime.arrays import Bools, Floats
 
 _DEX = re.compile(r"log|lg|_dex|[(\[]dex[)\]]|in dex|unit: dex,")
+_USUAL_SHARES, _LARGEST_SHARE = (1e-4, 20.0), 1e3  # Upper errors over their densities.
 _LOG_FLOOR = -30.0  # below this, a logarithm stands for an empty bin
 
 
@@ -49,6 +50,7 @@ def find_densities(sample: Sample) -> Densities:
     if base:
         reading.note(f"raised the logarithms in {roles['phi']} to densities")
     phi = base ** np.where(values < _LOG_FLOOR, -np.inf, values) if base else values
+    phi = np.where(np.isinf(values) & (phi != 0), np.nan, phi)
     _refuse(sample, phi < 0, "the density is negative; if that marks no value, add it to missing")
     _refuse(sample, phi > 1e30, f"{roles['phi']} is far too large for a density or its logarithm")
 
@@ -59,6 +61,7 @@ def find_densities(sample: Sample) -> Densities:
         below, above = _from_bounds(sample, values, phi, base)
     if below is not None and above is not None:
         below = np.where(np.isfinite(below), below, phi)
+        _check_sizes(sample, above[phi > 0] / phi[phi > 0])
         if not np.allclose(below, above, rtol=1e-6, atol=0, equal_nan=True):
             reading.note("kept the lower and upper errors; the covariance has their mean")
     return Densities(phi, below, above, _cosmic_variance(sample, phi), bool(base))
@@ -70,7 +73,7 @@ def usable_rows(sample: Sample, found: Densities, log10_mass: Floats) -> tuple[B
     Each row that is no measurement is recorded, with the reason.
     """
     reading, hints = sample.reading, sample.reading.hints
-    is_marked, limits = find_limits(sample, found.phi, found.above, log10_mass)
+    is_marked, limits = find_limits(sample, found.phi, found.below, found.above, log10_mass)
     reasons = {"it has no density": np.isnan(found.phi), "its density is zero": found.phi == 0}
     if hints.limits != "keep":
         reasons["it is a limit"] = is_marked
@@ -96,6 +99,22 @@ def usable_rows(sample: Sample, found: Densities, log10_mass: Floats) -> tuple[B
         why = next(why for why, rows in reasons.items() if rows[0])
         raise reading.ask(f"no row is usable (the first because {why}); check the columns")
     return keep, limits
+
+
+def _check_sizes(sample: Sample, shares: Floats) -> None:
+    """Errors that are absurd beside their densities were read in the wrong way."""
+    if not (shares := shares[np.isfinite(shares) & (shares > 0)]).size:
+        return
+    typical, largest = float(np.median(shares)), float(shares.max())
+    if _USUAL_SHARES[0] < typical < _USUAL_SHARES[1] and largest < _LARGEST_SHARE:
+        return
+    shown = largest if largest >= _LARGEST_SHARE else typical
+    doubt = f"as they are read, errors are {shown:.2g} times their densities"
+    if sample.reading.hints.errors_in is None and not sample.reading.is_standard:
+        raise sample.reading.ask(
+            f"{doubt}; correct their roles in columns, or state their unit with errors_in"
+        )
+    sample.reading.warn(doubt)
 
 
 def _log_base(sample: Sample, values: Floats) -> float | None:
@@ -130,11 +149,14 @@ def _from_offsets(
     names = ("error_low", "error_high") if "error_low" in sample.roles else ("error", "error")
     low, high = (sample.values(name) for name in names)
     measured = phi > 0
-    brackets = ((low < values) & (values < high))[measured]
+    brackets = ((low <= values) & (values <= high))[measured & np.isfinite(low + high)]
     is_certain = reading.is_standard or is_hinted(reading, "error_low")
-    if brackets.size > 3 and brackets.all() and not is_certain:
+    # Beside logarithms, an offset is near 0 and a bound is near the value.
+    is_near = base and np.any((np.abs(high - values) < np.abs(high) / 2) & (high < 0))
+    is_enclosed = brackets.size > 3 and brackets.mean() > 0.8 and names[0] != names[1]
+    if (is_near and brackets.any()) or (is_enclosed and not is_certain):
         raise reading.ask(
-            "the errors enclose the density in every row, as bounds would; give their roles in"
+            "the errors enclose the density as bounds would; give their roles in"
             ' columns: "phi_low" and "phi_high", or "error_low" and "error_high"'
         )
     is_signed = (
@@ -169,7 +191,9 @@ def _without_negatives(
     choice = sample.reading.hints.negative_errors
     negative = measured & ((np.isfinite(low) & (low < 0)) | (high < 0))
     if choice is None:
-        advice = 'correct it, or add negative_errors="drop" or "absolute"'
+        advice = (
+            'correct it, or add negative_errors="drop" (or "absolute", if only its sign is wrong)'
+        )
         _refuse(sample, negative, f"an error is negative; {advice}")
     if choice != "absolute":
         return low, high
@@ -182,7 +206,7 @@ def _error_kind(sample: Sample, role: str, errors: Floats, phi: Floats, base: fl
     """An error is on the density as tabulated, unless its name or its size says otherwise."""
     column = sample.roles[role]
     text = column.text.lower()
-    if re.search(r"%|percent", column.name.lower()):
+    if re.search(r"%|percent", column.name.lower()) or "[percent]" in text:
         return "percent"
     if re.search(r"frac|(?<![a-z])rel", column.name.lower()):
         return "fraction"

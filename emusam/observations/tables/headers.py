@@ -2,15 +2,17 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from emusam.observations.tables import cells
+from emusam.observations.tables.attached import NAMES, marks_of
 from emusam.observations.tables.layout import Layout
 from emusam.observations.tables.vocabulary import roles_of
 
 _SEARCHED_LINES = 200
 _NUMBERED = re.compile(r"(?:col(?:umn|\.)? *)?[(\[]?(\d{1,3})[)\].:]*[-=\s]+([^\d\s].*)", re.I)
 _COLUMN_MARK = re.compile(r"\(col(?:umn|\.)? *\d+\)", re.IGNORECASE)
+_TEX = re.compile(r"\\\\.*|\\(?:colhead|tablehead|rm|mathrm|text\w*|left|right)\b|[\\${}]")
 _LEAD_IN = re.compile(r"^.*?(?:columns are:?|:) +", re.IGNORECASE)
 # A word, with a "log" before it, its brackets, and a unit or a "1 sigma" after it.
 _WORD = re.compile(
@@ -27,6 +29,8 @@ class Column:
     number: int
     name: str = ""
     description: str = ""
+    alias: str = ""
+    """A name that says more plainly what it is, where its format has rules for names."""
 
     @property
     def text(self) -> str:
@@ -39,6 +43,31 @@ class Column:
 
 def find_columns(layout: Layout) -> tuple[Column, ...]:
     """The columns, under the names of which the most are understood; the nearest such names."""
+    marks = max((marks_of(row.cells) for row in layout.rows), key=lambda each: sum(map(bool, each)))
+    named = _named_columns(layout)
+    if not any(marks) or _understood([column.name for column in named]) > 2:
+        return named
+    # Errors that share a cell with their value have no names of their own.
+    first = layout.rows[0]
+    first = replace(
+        first, cells=tuple(c for c, mark in zip(first.cells, marks, strict=True) if not mark)
+    )
+    own = list(_named_columns(replace(layout, rows=(first,))))
+    if len(own) == 2 and not marks[1] and not _is_named(own):  # Densities have errors.
+        own = [Column(1, alias="mass"), Column(2, alias="phi")]
+    owners, columns = iter(own), []
+    for number, mark in enumerate(marks, start=1):
+        column = Column(number, NAMES[mark]) if mark else next(owners)
+        columns.append(replace(column, number=number))
+    return tuple(columns)
+
+
+def _is_named(columns: Sequence[Column]) -> bool:
+    """Whether these are names at all, and not a sentence that happens to fall in so many parts."""
+    return all(0 < len(re.sub(r"[\[(].*", "", each.name).split()) < 4 for each in columns)
+
+
+def _named_columns(layout: Layout) -> tuple[Column, ...]:
     header = layout.rows[0].heading[-_SEARCHED_LINES:]
     numbered = _numbered(header, layout.width)
     candidates = [
@@ -69,6 +98,7 @@ def _namings(line: str, layout: Layout) -> Iterator[list[str]]:
     for text in dict.fromkeys([line, _LEAD_IN.sub("", line)]):
         cuts = [cells.split(text, mark) for mark in (layout.delimiter, "\t", ",", ";", "|")]
         cuts += [text.split(" / "), re.split(r"\s{2,}", text), _COLUMN_MARK.split(text)]
+        cuts += [_TEX.sub("", text).split("&")] if "&" in text else []
         cuts.append(_WORD.findall(text.replace('"', "")))
         for cut in cuts:
             names = [name.strip() for name in cut]

@@ -38,7 +38,7 @@ _RANGES = {
 
 @dataclass(frozen=True, kw_only=True)
 class TableHints:
-    """The hints of `read_mass_function`. Each overrides what the file states.
+    """The hints of `read_mass_function`. Each overrides what the file states, with a warning.
 
     Attributes:
         name: A short name for tables and figures.
@@ -145,7 +145,7 @@ def _checked(key: str, value: Any) -> Any:
 
 
 def _choice(key: str, value: Any, choices: tuple[str, ...]) -> str:
-    word = str(value).lower()
+    word = str(value).lower().replace(" ", "_")
     if word not in choices:
         raise InputError(f"{key} cannot be {value!r}; {suggest(word, choices)}")
     return word

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from emusam.observations.tables import cells
+from emusam.observations.tables import attached, cells
 from emusam.runtime.errors import InputError
 from emusam.runtime.text import read_text
 
@@ -46,36 +46,40 @@ class Layout:
         return (*(line for row in self.rows for line in row.heading), *self.footer)
 
 
-def read_layout(path: Path) -> Layout:
-    """Find the rows of numbers in a file, whatever their delimiter and decimal mark."""
-    lines = _lines(path)
+def read_layout(path: Path, text: str | None = None) -> Layout:
+    """Find the rows of numbers in a file or its `text`, with any delimiter and decimal mark."""
+    lines = _lines(read_text(path, MAX_TABLE_BYTES) if text is None else text, path)
+    places = [index for index, line in enumerate(lines) if not cells.is_comment(line)]
+    for index, line in zip(places, attached.detached([lines[i] for i in places]), strict=True):
+        lines[index] = line
     probed = [line for line in lines if line.strip() and not cells.is_comment(line)]
     delimiter = cells.find_delimiter(probed[:_PROBED_LINES])
     found = [cells.data_cells(line, delimiter) for line in lines]
     if not any(found):
         raise InputError(f"{path} has no rows of numbers; a table needs two columns or more")
+    found = attached.padded(found)
     width = Counter(len(each) for each in found if each).most_common(1)[0][0]
     has_commas = _has_decimal_commas([cell for each in found if each for cell in each])
     respell = cells.with_points if has_commas else str
 
     rows: list[Row] = []
-    text: list[str] = []
+    prose_lines: list[str] = []
     for index, (line, row) in enumerate(zip(lines, found, strict=True), start=1):
         is_title = row and not rows and len(row) != width and re.search(r"[a-zA-Z]{4}", line)
         if row and not is_title:
-            rows.append(Row(index, tuple(map(respell, row)), tuple(text)))
-            text = []
+            rows.append(Row(index, tuple(map(respell, row)), tuple(prose_lines)))
+            prose_lines = []
         elif prose := _prose(respell(line)):
             if rows and _is_damaged_row(line, delimiter, width):
                 raise InputError(f"{path}, line {index}: cannot read {line[:60]!r} as numbers")
-            text.append(prose)
+            prose_lines.append(prose)
     notes = ["read commas as decimal points"] if has_commas else []
-    layout = _announced_rows(Layout(tuple(rows), tuple(text), delimiter, tuple(notes)))
+    layout = _announced_rows(Layout(tuple(rows), tuple(prose_lines), delimiter, tuple(notes)))
     return _rectangular(layout, path)
 
 
-def _lines(path: Path) -> list[str]:
-    lines = cells.plain(read_text(path, MAX_TABLE_BYTES)).rstrip().split("\n")
+def _lines(text: str, path: Path) -> list[str]:
+    lines = cells.plain(text).rstrip().split("\n")
     if len(lines) > MAX_LINES or max(map(len, lines)) > MAX_LINE_LENGTH:
         raise InputError(
             f"{path} is too large for a binned table: the limits are {MAX_LINES:,} lines"

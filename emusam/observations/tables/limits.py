@@ -10,11 +10,12 @@ from emusam.observations.tables import cells, statements
 from emusam.observations.tables.samples import Sample
 from emusam.runtime.arrays import Bools, Floats
 
+_FAR = 0.899  # Of the density: a factor of ten.
 _TRUE = ("true", "t", "yes", "y", "<", ">")
 
 
 def find_limits(
-    sample: Sample, phi: Floats, above: Floats | None, log10_mass: Floats
+    sample: Sample, phi: Floats, below: Floats | None, above: Floats | None, log10_mass: Floats
 ) -> tuple[Bools, Floats]:
     """The rows that are marked as limits; and each row's 84% upper limit, or NaN if it has none.
 
@@ -37,6 +38,9 @@ def find_limits(
         is_upper &= (flags != ">") & (re.search(r"low|lolim", name) is None)
         upper, lower = upper | (flagged & is_upper), lower | (flagged & ~is_upper)
 
+    if below is not None and above is not None:  # A bar that runs far one way, and not the other.
+        upper |= (phi > 0) & (above == 0) & (below >= _FAR * phi)
+        lower |= (phi > 0) & (below == 0) & (above >= phi / (1 - _FAR))
     limits = np.where(upper, phi, np.nan)
     if above is not None:
         limits = np.where(phi == 0, above, limits)

@@ -4,14 +4,14 @@ import logging
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from emusam.observations.conventions import stellar_mass_scatter, survey_name
 from emusam.observations.covariance import SurveyCovariance
 from emusam.observations.mass_function import MassFunction
-from emusam.observations.tables import subject
+from emusam.observations.tables import cells, subject
 from emusam.observations.tables.bins import Bins, find_bins
 from emusam.observations.tables.densities import Densities, find_densities, usable_rows
 from emusam.observations.tables.hints import TableHints
@@ -23,21 +23,25 @@ from emusam.observations.tables.samples import choose_sample
 from emusam.observations.tables.units import Units, find_units
 from emusam.runtime.arrays import Bools, Floats
 
+if TYPE_CHECKING:
+    from astropy.table import Table
+
 logger = logging.getLogger(__name__)
 
 _OUT_OF_RANGE = "a density or an error is out of all range; check the columns and units"
 
 
-def read_mass_function(path: str | Path, **hints: Any) -> MassFunction:
-    """Read a text, CSV or ECSV table, as Msun and Mpc^-3 dex^-1 for H0 = 70 km/s/Mpc.
+def read_mass_function(path: "str | Path | Table", **hints: Any) -> MassFunction:
+    """Read a table, as Msun and Mpc^-3 dex^-1 for H0 = 70 km/s/Mpc.
 
+    It may be text, CSV, ECSV, LaTeX, FITS, VOTable, CDS/MRT or .xlsx, or an astropy `Table`.
     What the file states is used. The keywords, which `TableHints` lists, say what it does not.
     Each conversion and each dropped row is logged, and kept in the result's `notes`.
 
     Raises:
         InputError: If the file is faulty, or ambiguous; the message names the hint to add.
     """
-    reading = Reading.open(expanded(path), TableHints.from_keywords(hints))
+    reading = Reading.open(path, TableHints.from_keywords(hints))
     data = interpret(reading)
     for level, text in reading.record:
         logger.log(level, "%s: %s", reading.path.name, text)
@@ -147,6 +151,8 @@ def _scatter(reading: Reading, quantity: str, z: float) -> float:
     """The model itself applies the error of an HI mass, which depends on that mass."""
     if reading.hints.scatter is not None:
         return reading.hints.scatter
+    if reading.entry("emusam_version") and (own := cells.number(reading.entry("scatter"))):
+        return own if 0 < own <= 2 else 0.0
     if quantity != "stellar" or math.isnan(z):
         return 0.0
     scatter = round(stellar_mass_scatter(z), 3)

@@ -2,14 +2,16 @@
 
 import logging
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Self
+from typing import Any, Self
 
-from emusam.observations.tables.headers import Column, find_columns
+from emusam.observations.tables.formats import open_file, open_tables
+from emusam.observations.tables.headers import Column
 from emusam.observations.tables.hints import TableHints
-from emusam.observations.tables.layout import Layout, read_layout
+from emusam.observations.tables.layout import Layout
 from emusam.observations.tables.statements import hubble_parameters
 from emusam.runtime.errors import InputError
 
@@ -27,7 +29,7 @@ def expanded(name: str | Path) -> Path:
             return Path(name).expanduser()
     except (RuntimeError, TypeError):
         pass
-    raise InputError(f"{name!r} is not a path")
+    raise InputError(f"{name!r:.80} is neither a path nor an astropy Table")
 
 
 @dataclass(frozen=True)
@@ -41,11 +43,16 @@ class Reading:
     record: list[tuple[int, str]] = field(default_factory=list)
 
     @classmethod
-    def open(cls, path: Path, hints: TableHints) -> Self:
-        """Find the rows and the columns of a file."""
-        layout = read_layout(path)
-        record = [(logging.INFO, note) for note in layout.notes]
-        return cls(path, hints, layout, find_columns(layout), record)
+    def open(cls, source: Any, hints: TableHints) -> Self:
+        """Find the rows and the columns of a file, or of an astropy table."""
+        if hasattr(source, "colnames"):
+            path = Path(
+                re.sub(r"[^\w.+-]", "_", str(source.meta.get("name") or "table")) + ".table"
+            )
+            layout, columns = open_tables([source], path)
+        else:
+            layout, columns = open_file(path := expanded(source))
+        return cls(path, hints, layout, columns, [(logging.INFO, note) for note in layout.notes])
 
     @cached_property
     def is_standard(self) -> bool:
@@ -78,6 +85,12 @@ class Reading:
     def warn(self, text: str) -> None:
         """Record a doubt about the result."""
         self.record.append((logging.WARNING, text))
+
+    def overriding(self, key: str, stated: Collection[object]) -> None:
+        """Warn if the hint of this name contradicts the one value that the file states."""
+        hint = getattr(self.hints, key)
+        if hint is not None and len(stated) == 1 and hint not in stated:
+            self.warn(f"the hint {key}={hint!r} overrides the file's {next(iter(stated))}")
 
     def error(self, problem: str, line: int | None = None) -> InputError:
         """The error for a fault in the file."""

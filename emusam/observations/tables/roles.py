@@ -50,7 +50,7 @@ def _roles(reading: Reading) -> list[str]:
         if len(hint) > width:
             raise reading.ask(f"columns lists {len(hint)} roles for {width} columns")
         return [*hint, *["skip"] * (width - len(hint))]
-    roles = roles_of([column.name for column in reading.columns])
+    roles = roles_of([column.alias or column.name for column in reading.columns])
     places = {role: _index(reading, place) for role, place in (hint or {}).items()}
     if "phi" in places and "phi" in roles:
         start = places["phi"]

@@ -13,7 +13,7 @@ from emusam.observations.tables.headers import Column
 from emusam.observations.tables.layout import Row
 from emusam.observations.tables.reading import Reading
 from emusam.observations.tables.roles import Roles, assign_roles
-from emusam.observations.tables.statements import Redshift
+from emusam.observations.tables.statements import UNCLEAR, Redshift
 from emusam.runtime.arrays import Floats
 
 MAX_BINS = 2_000
@@ -70,12 +70,17 @@ def choose_sample(reading: Reading) -> Sample:
     if z is not None and (is_tabulated or len({each.redshift for each in samples}) > 1):
         chosen = [each for each in samples if _holds(each.redshift, z)]
         if not chosen:
-            raise reading.ask(f"no sample is at z={z:g}; there are {_listed(samples)}")
+            unsaid = pick is not None and not all(each.redshift for each in samples)
+            chosen = samples if unsaid else []
+        if not chosen:
+            advice = "" if all(each.redshift for each in samples) else "; choose one with sample"
+            raise reading.ask(f"no sample is at z={z:g}; there are {_listed(samples)}{advice}")
     if pick is not None:
         chosen = _picked(reading, chosen, pick)
     if len(chosen) > 1:
         redshifts = [each.redshift for each in chosen if each.redshift]
-        hint = f"z={redshifts[0].typical:g}" if len(set(redshifts)) > 1 else "sample=1"
+        hint = "sample=N, where N is its number here"
+        hint = f"z={redshifts[0].typical:g}" if len(set(redshifts)) > 1 and z is None else hint
         raise reading.ask(
             f"there are {len(chosen)} mass functions, or masses repeat: {_listed(chosen)};"
             f" pick one, as in {hint}"
@@ -117,21 +122,27 @@ def _picked(reading: Reading, samples: list[Sample], pick: int | str) -> list[Sa
 
 def _samples(reading: Reading) -> Iterator[Sample]:
     sets = assign_roles(reading)
+    # A line above the names may give the redshift of each group of columns.
+    listed = map(statements.redshifts_in, reversed(reading.layout.rows[0].heading))
+    spanning = next((each for each in listed if len(set(each)) == len(each) == len(sets)), None)
+    is_one_block = not any(map(_headed, reading.layout.rows[1:]))
     for redshift, rows in _by_redshift(reading, sets[0]).items():
         series = _series(Sample(reading, tuple(rows), sets[0], redshift))
         for each in series:
-            for roles in sets:
+            for index, roles in enumerate(sets):
                 if len(sets) == 1:
                     yield each
                     continue
                 phi = roles["phi"]
                 label = f"{each.label} {phi} {phi.description}".strip()
                 own = _only(statements.redshifts([phi.name]))
+                if spanning and is_one_block and not roles.keys() & {"z", "z_low"}:
+                    own = own or _only({spanning[index]})
                 yield replace(each, roles=roles, label=label, redshift=own or redshift)
 
 
 def _only(redshifts: set[Redshift]) -> Redshift | None:
-    return next(iter(redshifts)) if len(redshifts) == 1 else None
+    return next(iter(redshifts)) if len(redshifts) == 1 and UNCLEAR not in redshifts else None
 
 
 def _by_redshift(reading: Reading, roles: Roles) -> dict[Redshift | None, list[Row]]:
@@ -141,16 +152,23 @@ def _by_redshift(reading: Reading, roles: Roles) -> dict[Redshift | None, list[R
     if roles.keys() & {"z", "z_low"}:
         for row in rows:
             groups.setdefault(_tabulated_redshift(reading, row, roles), []).append(row)
-    elif any(statements.redshifts(row.heading) for row in rows[1:]):
+    elif any(_headed(row) for row in rows[1:]):
         current = None
         for row in rows:
-            stated = [found for line in row.heading if (found := statements.redshifts([line]))]
+            stated = _headed(row)
             current = _only(stated[-1]) if stated else current
             groups.setdefault(current, []).append(row)
     else:
-        keyed = statements.redshifts([f"z: {reading.entry('(?:redshift(?:.range)?|z)')}"])
+        entry = reading.entry("(?:redshift|z).range") or reading.entry("(?:redshift|z)")
+        keyed = statements.redshifts([f"z: {entry}"])
         groups[_only(keyed or statements.redshifts(reading.prose))] = list(rows)
     return groups
+
+
+def _headed(row: Row) -> list[set[Redshift]]:
+    """The redshifts on each line above a row that has any. Failing those, any that is unclear."""
+    stated = [found for line in row.heading if (found := statements.redshifts([line]))]
+    return stated or [{UNCLEAR} for line in row.heading if statements.mentions_redshift(line)]
 
 
 def _tabulated_redshift(reading: Reading, row: Row, roles: Roles) -> Redshift:

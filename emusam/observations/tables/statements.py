@@ -12,10 +12,24 @@ from emusam.observations.conventions import IMF_SHIFTS
 
 _N = r"(\d{1,4}(?:\.\d+)?|\.\d+)"
 _Z = r"(?<![a-z'-])(?:z|redshifts?(?:[ _]range)?)"
+_IS = r"(?:[=~:_∈]|of|from|is|in|between)?"
 _REDSHIFT = re.compile(
-    rf"{_N} *<=? *z *<=? *{_N}"
-    rf"|{_Z} *(?:[=~:_]|of|from|is)? *{_N}(?: *(?:-|_|to) *{_N})?(?![\d.]*\d)"
+    rf"{_N} *(?:<=?|leq?) *(?:z|redshift) *(?:<=?|leq?) *{_N}"
+    rf"|{_Z} *{_IS} *[\[(] *{_N} *(?:[,;-]|to) *{_N} *[\])\[]"
+    rf"|between {_Z} *[=~]? *{_N} and (?:z *[=~]? *)?{_N}|{_Z} between {_N} and {_N}"
+    rf"|{_Z} *{_IS} *{_N}(?: *(?:-+|_|to(?: z *[=~]?)?) *{_N})?(?![\d.]*\d)"
 )
+# What shows that a statement began before the part that was understood, or goes on after it.
+_BEGUN = re.compile(r"\b(?:(?:up|out|down) to|since|below|above|beyond|before|after|until|than) $")
+_GOES_ON = re.compile(
+    r" *(?:[,/&:~+±-]|\.\.+|\+/-|and|or|thr\w+|until|till|up to) *"
+    r"[\d.]*\d(?![\d.]*\d| *(?:%|(?!and|or)[a-z]))"
+    r"|[^\W\d_]\d|e[-+]\d|\+(?!\d)| and (?:above|beyond|higher|below|lower)"
+)
+_QUALIFIED = (
+    r"diet|light|heavy|modified|truncated|scaled|reduced|flattened|pseudo|quasi|non|not|like"
+)
+_OTHER_IMFS = re.compile(r"kennicutt|scalo|glazebrook|bg03|(?:top|bottom)[ -](?:heavy|light)")
 _HUBBLE = re.compile(rf"(?<![a-z])h_?(0|o|100|obs)? *(?:[=:]|is|of) *{_N}")
 _MATTER = re.compile(rf"(?<![a-z])(?:omega|ω|om|o)[_ ]?(?:m|matter|m0|0) *[=:] *{_N}")
 _BIN_WIDTH = re.compile(
@@ -48,6 +62,9 @@ class Redshift(NamedTuple):
         return f"z={self.low:g}" if self.low == self.high else f"{self.low:g}<z<{self.high:g}"
 
 
+UNCLEAR = Redshift(-1.0, -1.0, -1.0)
+
+
 def simplified(text: str) -> str:
     """Lower case without TeX markup, and with one spelling of the solar mass."""
     text = re.sub(r"\\(?:rm|mathrm|text)|[\\${}]", "", text.lower()).replace("**", "^")
@@ -56,16 +73,35 @@ def simplified(text: str) -> str:
 
 
 def redshifts(lines: Iterable[str]) -> set[Redshift]:
-    """Redshifts written as "z = 6", "0.2 < z < 0.5" or "redshift_range: 0.2 to 0.5"."""
-    found = set()
-    for line in map(simplified, lines):
-        line, _, typical = line.partition("typical ")
-        typicals = [each.typical for each in redshifts([typical])] if typical else []
-        ranges = [[float(n) for n in groups if n] for groups in _REDSHIFT.findall(line)]
-        for ends in ranges or [[z] for z in typicals]:
-            span = Redshift.between(ends[0], ends[-1])
-            found.add(span._replace(typical=typicals[0]) if typicals else span)
-    return {each for each in found if each.low <= each.high <= 30}
+    """Redshifts written as "z = 6", "0.2 < z < 0.5", "z = [3, 4)" or "redshifts 1 to 2".
+
+    A statement that is understood only in part gives `UNCLEAR`.
+    """
+    return {each for line in lines for each in redshifts_in(line)}
+
+
+def redshifts_in(line: str) -> list[Redshift]:
+    """The same for one line, from the left."""
+    line, _, typical = simplified(line).partition("typical ")
+    typicals = (
+        [each for each in redshifts_in(typical.replace("typical", "")) if each != UNCLEAR]
+        if typical
+        else []
+    )
+    found = []
+    for match in _REDSHIFT.finditer(line):
+        ends = [float(n) for n in match.groups() if n]
+        span = Redshift.between(ends[0], ends[-1])
+        if _BEGUN.search(line[: match.start()][-20:]) or _GOES_ON.match(line, match.end()):
+            found.append(UNCLEAR)
+        elif span.low <= span.high <= 30:
+            found.append(span._replace(typical=typicals[0].typical) if typicals else span)
+    return found or [Redshift.between(each.typical, each.typical) for each in typicals]
+
+
+def mentions_redshift(line: str) -> bool:
+    """Whether a line ties a redshift to a number, in whatever way."""
+    return bool(re.search(rf"{_Z}\W{{1,6}}\d|\d\W{{1,4}}{_Z}\b", simplified(line)))
 
 
 def hubble_parameters(lines: Iterable[str]) -> set[float]:
@@ -82,9 +118,25 @@ def matter_densities(lines: Iterable[str]) -> set[float]:
 
 
 def imfs(lines: Iterable[str]) -> set[str]:
-    """The initial mass functions that are named on a line about the IMF."""
-    text = " ".join(line.lower() for line in lines if "imf" in line.lower())
-    return {name for name in IMF_SHIFTS if name in text}
+    """The initial mass functions that are named; "other" for one that is unknown, or is altered."""
+    lines = [line.lower() for line in lines]
+    text = " ; ".join(line for line in lines if re.search("imf|initial mass|salpeter", line))
+    text = re.sub(r"diet\W{1,3}salpeter", "diet_salpeter", text)
+    names = "|".join(IMF_SHIFTS)
+    altered = rf"(?:{_QUALIFIED})\W{{1,3}}(?:an? )?(?:{names})|(?:{names})\W{{1,3}}(?:{_QUALIFIED})"
+    altered += (
+        rf"|(?:{names})[^;,]{{0,24}}(?:scaled|divided|multiplied|reduced|shifted|[x×*] ?0\.\d)"
+    )
+    is_other = re.search(altered, text) or _OTHER_IMFS.search(text)
+    return {*re.findall(rf"(?<!diet_)({names})", text), *["other"] * bool(is_other)}
+
+
+def titles(lines: Iterable[str]) -> set[str]:
+    """The kinds of mass whose mass function is named."""
+    named = re.findall(
+        r"(?:\w+[ _-]){0,2}mass function|\b\w{0,2}(?:smf|himf)", " ; ".join(map(simplified, lines))
+    )
+    return {kind for title in named for kind in quantities([title])}
 
 
 def quantities(lines: Iterable[str]) -> set[str]:

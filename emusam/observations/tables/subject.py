@@ -13,9 +13,12 @@ from emusam.observations.tables.samples import Sample
 def find_quantity(sample: Sample, questions: list[str]) -> str:
     """The kind of mass. If neither the file nor the hints settle it, it joins `questions`."""
     reading = sample.reading
-    if reading.hints.quantity:
-        return reading.hints.quantity
     masses = [column.text for role, column in sample.roles.items() if role.startswith("mass")]
+    if reading.hints.quantity:
+        reading.overriding(
+            "quantity", statements.quantities(masses) or statements.titles(reading.prose)
+        )
+        return reading.hints.quantity
     values = (
         sample.values("mass_low" if "mass_low" in sample.roles else "mass")
         if sample.mass_intervals() is None
@@ -29,6 +32,8 @@ def find_quantity(sample: Sample, questions: list[str]) -> str:
     for lines in ([entry], masses, reading.prose):
         if stated := statements.quantities(lines) - {"uv"}:
             break
+    if (titled := statements.titles(reading.prose)) and titled.isdisjoint(stated):
+        stated |= titled  # The title and the column disagree.
     if len(stated) == 1:
         return stated.pop()
     is_implied = statements.imfs(reading.prose) or (reading.is_standard and entry == " mass")
@@ -70,27 +75,35 @@ def find_imf_shift(reading: Reading) -> float:
     """What to add to log10 of the stellar masses, in dex."""
     hints = reading.hints
     keyed = statements.imfs([f"imf {reading.entry('imf').split(';')[0]}"])
-    stated = {hints.imf} if hints.imf else keyed or statements.imfs(reading.prose)
+    stated = keyed or statements.imfs(reading.prose)
+    reading.overriding("imf", stated - {"other"})
+    stated = {hints.imf} if hints.imf else stated
+    if hints.to_chabrier and "other" in stated:
+        raise reading.ask(
+            "the text names an IMF that is unknown or altered; move the masses to Chabrier's"
+            " yourself and add to_chabrier=False, or add imf if it is a plain one"
+        )
     if hints.to_chabrier and len(stated) > 1:
         names = " or ".join(f'imf="{name}"' for name in sorted(stated))
         raise reading.ask(f"the text names several IMFs; add {names}")
-    if len(stated) != 1:
+    if len(stated) != 1 or "other" in stated:
         reading.note("left the masses in their own IMF, which is not stated or not known")
         return 0.0
     imf = stated.pop()
-    shift = IMF_SHIFTS[imf]
+    shift, name = IMF_SHIFTS[imf], imf.title().replace("_", " ")
     if shift and not hints.to_chabrier:
-        reading.note(f"left the masses in a {imf.title()} IMF; the hint to_chabrier moves them")
+        reading.note(f"left the masses in a {name} IMF; the hint to_chabrier moves them")
         return 0.0
     if shift:
-        reading.note(f"moved the masses by {shift:+.2f} dex, from a {imf.title()} IMF to Chabrier")
+        reading.note(f"moved the masses by {shift:+.2f} dex, from a {name} IMF to Chabrier")
     return shift
 
 
 def find_cosmology(reading: Reading) -> Cosmology:
     """The flat cosmology that the converted masses and volumes assume."""
     hint = reading.hints.omega_m
-    stated = {hint} if hint else statements.matter_densities(reading.prose)
+    reading.overriding("omega_m", stated := statements.matter_densities(reading.prose))
+    stated = {hint} if hint else stated
     if len(stated) == 1:
         return replace(CONCORDANCE, omega_m=stated.pop())
     reading.note("no single Omega_m is stated, so distances are for 0.3; the hint omega_m sets it")

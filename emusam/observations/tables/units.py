@@ -85,8 +85,24 @@ def find_units(sample: Sample, questions: list[str]) -> Units:
     if mass_power:
         reading.note(f"multiplied the masses by their unit, 1e{mass_power} Msun")
     scale = density_scale(sample, phi_text, prose)
-    per = hints.per or _per(sample, phi_text, list(map(simplified, reading.prose)), questions)
+    _note_overrides(sample, mass_column.text, (mass_h, mass_power), (phi_h, scale))
+    per = _per(sample, phi_text, list(map(simplified, reading.prose)), questions)
     return Units(shift + mass_power, factor * scale, per, mass_power)
+
+
+def _note_overrides(
+    sample: Sample, mass_column: str, mass: tuple[LittleH, int], phi: tuple[LittleH, float]
+) -> None:
+    """Warn where the units that were taken from hints are not those beside the columns' names."""
+    own_mass, own_phi = simplified(mass_column), simplified(sample.roles["phi"].text)
+    if "msun" in own_mass and mass != (
+        _little_h(_h_in_mass, own_mass, True, []),
+        _mass_power(own_mass),
+    ):
+        sample.reading.overriding("mass_unit", [mass_column.strip()])
+    stated = _little_h(_h_in_volume, own_phi, True, []), _density_scale(own_phi, [], False)
+    if _VOLUME.search(own_phi) and phi != stated:
+        sample.reading.overriding("phi_unit", [sample.roles["phi"].text.strip()])
 
 
 def volume_unit(sample: Sample) -> tuple[str, list[str], LittleH | None]:
@@ -150,9 +166,9 @@ def _little_h(
 def hubble_parameter(sample: Sample, questions: list[str]) -> float:
     """The h that the numbers assume."""
     reading = sample.reading
+    reading.overriding("h", stated := statements.hubble_parameters(reading.prose))
     if reading.hints.h is not None:
         return reading.hints.h
-    stated = statements.hubble_parameters(reading.prose)
     if len(stated) == 1:
         return stated.pop()
     if reading.is_standard and statements.hubble_parameters(reading.layout.text) <= {TARGET_H}:
@@ -189,8 +205,9 @@ def _per(sample: Sample, own: str, lines: list[str], questions: list[str]) -> st
         for per in found_in(line)
         if per == "bin" or not _INSTRUCTION.search(line)
     }
-    if len(stated) == 1:
-        return stated.pop()
+    sample.reading.overriding("per", stated)
+    if sample.reading.hints.per or len(stated) == 1:
+        return sample.reading.hints.per or stated.pop()
     if stated or not sample.reading.is_standard:
         questions.append('what the densities are per (add per="dex", "ln", "bin" or "mass")')
     return "dex"

@@ -28,6 +28,7 @@ _WORDS = {word: meaning for meaning, words in _MEANINGS.items() for word in word
 _DERIVATIVE = re.compile(r"dn[ /_]*d[ _(]*(log|lg|ln|m)\w*")
 _UNIT = re.compile(r"\[.*|\bper\b.*|\bin\b.*")
 _PER_VOLUME = re.compile(r"(log\w* ?)?\(?(n|number)\)? ?[(\[/].*mpc.*")
+_SIGNS = {"+": "error_high", "-": "error_low", "+/-": "error", "±": "error"}
 _LONGEST_CHUNK = 30
 
 
@@ -39,7 +40,7 @@ def roles_of(names: Sequence[str]) -> list[str]:
     """
     roles: list[str] = []
     for name in names:
-        role = _role(_meanings(name), roles)
+        role = _SIGNS.get(name.strip()) or _role(_meanings(name), roles)
         is_density = role == "skip" and "phi" not in roles and _PER_VOLUME.fullmatch(name.lower())
         roles.append("phi" if is_density else role)
     if "mass_high" in roles and "mass_low" not in roles:  # M_HI is not an upper edge
@@ -81,7 +82,9 @@ def _role(meanings: frozenset[str], before: list[str]) -> str:
 def _meanings(name: str) -> frozenset[str]:
     if re.search(r"\( ?>|cumul", name.lower()):  # a cumulative density is no mass function
         return frozenset()
-    name = _DERIVATIVE.sub("phi", _UNIT.sub("", name.lower()))
+    name = _DERIVATIVE.sub(
+        "phi", _UNIT.sub("", re.sub(r"(?<=\bm)_?(\*|ast)", "star", name.lower()))
+    )
     name = re.sub(r"upper[ _]limit|lower[ _]limit|is[ _]limit", "uplim", name)
     name = re.sub(r"\+\s*$|^\s*\+(?!/)", " plus ", re.sub(r"-\s*$|^\s*-", " minus ", name))
     words = [word for chunk in re.findall(r"[^\W_]+", name) for word in _segments(chunk)]

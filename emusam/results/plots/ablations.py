@@ -1,6 +1,6 @@
 """The ablations, as a figure."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,16 +11,22 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 SIZE = (10.0, 4.4)
-_COLOURS = (style.MODEL, "#56B4E9", "#009E73", "#E69F00", style.ACCENT)
+_COLOURS = ("#56B4E9", "#009E73", "#E69F00", style.ACCENT)
 
 
-def plot_ablations(ablations: Ablations, ax: "Axes | None" = None) -> "Axes":
+def plot_ablations(
+    ablations: Ablations,
+    ax: "Axes | None" = None,
+    *,
+    color: Any = style.MODEL,
+    label: str | None = None,
+) -> "Axes":
     """Draw each stage's medians and 68% widths, against those of the full analysis."""
     ax = style.axes(ax, SIZE)
     names, later = ablations.names, ablations.stages[1:]
     places = np.arange(len(names))
-    ax.axhspan(-1, 1, color=style.GUIDE, alpha=0.2, lw=0, label="full analysis")
-    for index, (stage, colour) in enumerate(zip(later, _COLOURS, strict=False)):
+    ax.axhspan(-1, 1, color=style.GUIDE, alpha=0.2, lw=0, label=label or "full analysis")
+    for index, (stage, colour) in enumerate(zip(later, (color, *_COLOURS), strict=False)):
         shifts, widths = np.array([ablations.change(stage, name) for name in names]).T
         across = places + 0.14 * (index - (len(later) - 1) / 2)
         ax.errorbar(

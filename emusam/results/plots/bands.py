@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,7 +17,6 @@ from emusam.predictions.predictor import Predictor
 from emusam.results.plots import style
 
 if TYPE_CHECKING:
-    from matplotlib.artist import Artist
     from matplotlib.axes import Axes
 
 SIZE = (6.0, 4.4)
@@ -32,25 +31,30 @@ _MARKERS = {  # survey: its marker and colour
     "moustakas_2013": ("s", style.ACCENT),
     "tomczak_2014": ("^", "#009E73"),
     "weaver_2023": ("D", "#CC79A7"),
-    "song_2016": ("v", "#666666"),
+    "song_2016": ("h", "#666666"),
     "stefanon_2021": ("P", "#E69F00"),
     "weibel_2024": ("X", "#882255"),
     "bouwens_2021_uv": ("o", "#56B4E9"),
-    "bowler_2020_uv": ("<", "#999933"),
+    "bowler_2020_uv": ("*", "#999933"),
     "donnan_2024_uv": ("s", "#332288"),
-    "finkelstein_2024_uv": (">", "#44AA99"),
+    "finkelstein_2024_uv": ("^", "#44AA99"),
     "harikane_2023_uv": ("d", "#AA4499"),
     "mcleod_2024_uv": ("p", "#CC6677"),
 }
 
 
 def plot_band(
-    band: Band, data: MassFunction | Sequence[MassFunction] = (), ax: "Axes | None" = None
+    band: Band,
+    data: MassFunction | Sequence[MassFunction] = (),
+    ax: "Axes | None" = None,
+    *,
+    color: Any = style.MODEL,
+    label: str | None = None,
 ) -> "Axes":
     """Draw a prediction's median and its 68% and 95% intervals, with any data."""
     ax = style.axes(ax, SIZE)
     data = [data] if isinstance(data, MassFunction) else data
-    _draw(ax, band, data)
+    _draw(ax, band, data, color, label)
     observable = band.measurement.observable
     ax.set(xlabel=observable.label, ylabel=style.density_label(observable))
     ax.legend(loc="lower left", fontsize=9, edgecolor="none", framealpha=1)
@@ -67,6 +71,9 @@ def plot_predictions(
     redshifts: Sequence[float] = REDSHIFTS,
     ax: "Axes | None" = None,
     quantity: str = "stellar",
+    *,
+    color: Any = style.MODEL,
+    label: str | None = None,
 ) -> "Axes":
     """Draw a run's "stellar" or "uv" functions across redshift, with the bundled surveys."""
     predictor, observable = Predictor.load(run), find_observable(quantity)
@@ -75,47 +82,35 @@ def plot_predictions(
     first, last, _ = observable.axis.usual
     frame = style.axes(ax, predictions_size(len(redshifts)))
     panels = style.grid(frame, len(redshifts), _COLUMNS, top=0.9)
-    entries: dict[str, Artist] = {}
     for panel, z in zip(panels, redshifts, strict=True):
         scatter = stellar_mass_scatter(z) if quantity == "stellar" else 0.0
         measurement = Measurement.of(z, None, quantity, scatter)
         band = predictor.band(replace(measurement, cosmology=CONCORDANCE))
-        _draw(panel, band, [s for s in surveys if abs(math.log((1 + s.z) / (1 + z))) < _NEARBY])
+        near = [s for s in surveys if abs(math.log((1 + s.z) / (1 + z))) < _NEARBY]
+        _draw(panel, band, [] if panel.has_data() else near, color, label)
         panel.set(xlim=(first + 0.05, last - 0.05), ylim=(3 * band.rarest, 2))
-        handles, labels = panel.get_legend_handles_labels()
-        entries |= dict(zip(labels, handles, strict=True))
     style.label_grid(panels, _COLUMNS, observable.label, style.density_label(observable))
-    frame.legend(
-        list(entries.values()),
-        list(entries),
-        loc="lower center",
-        bbox_to_anchor=(0.5, 0.9),
-        ncols=5,
-        frameon=False,
-        fontsize=9,
-    )
+    style.frame_legend(frame, panels, top=0.9)
     return frame
 
 
-def _draw(ax: "Axes", band: Band, data: Sequence[MassFunction]) -> None:
-    wide_low, low, median, high, wide_high = band.quantile(list(QUANTILES.values()))
-    mass = band.log10_mass
-    ax.fill_between(mass, wide_low, wide_high, color=style.MODEL, alpha=0.16, lw=0)
-    ax.fill_between(mass, low, high, color=style.MODEL, alpha=0.35, lw=0, label="68% and 95%")
-    ax.plot(mass, np.where(median > 0, median, np.nan), color=style.MODEL, label="median model")
+def _draw(
+    ax: "Axes", band: Band, data: Sequence[MassFunction], color: Any, label: str | None
+) -> None:
+    quantiles, is_first = band.quantile(list(QUANTILES.values())), not ax.texts
+    earlier = ax.get_ylim() if ax.has_data() else (np.inf, 0)
+    style.draw_band(ax, band.centres, quantiles, color, label)
+    wide_high = quantiles[-1]
     for each in data:
         marker, colour = _MARKERS.get(each.name.partition("_z")[0], ("o", style.DATA))
         style.draw_data(ax, each, colour, fmt=marker, ms=3.2, lw=0.8, label=_label(each))
     highest = np.nanmax([1e-3, *wide_high, *(each.phi.max() for each in data)])
-    ax.set(yscale="log", ylim=(band.rarest, 3 * highest))
-    ax.text(
-        0.95,
-        0.94,
-        f"${band.measurement.redshift_label}$",
-        transform=ax.transAxes,
-        ha="right",
-        va="top",
-    )
+    ax.set(yscale="log", ylim=(band.rarest, max(3 * highest, earlier[1])))
+    title = f"${band.measurement.redshift_label}$"
+    if is_first:
+        ax.text(0.95, 0.94, title, transform=ax.transAxes, ha="right", va="top")
+    elif ax.texts[0].get_text() != title:  # The axes now hold more than one redshift.
+        ax.texts[0].set_text("")
 
 
 def _label(data: MassFunction) -> str:

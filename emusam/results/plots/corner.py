@@ -5,7 +5,7 @@ and draws 25 parameters in a fraction of the time that 325 separate axes take.
 """
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -30,29 +30,48 @@ def corner_size(count: int) -> tuple[float, float]:
     return side, side
 
 
-def plot_corner(run: Run, names: Sequence[str] | None = None, ax: "Axes | None" = None) -> "Axes":
-    """Draw each parameter's posterior over its prior, and each pair's 68% and 95% regions."""
+def plot_corner(
+    run: Run,
+    names: Sequence[str] | None = None,
+    ax: "Axes | None" = None,
+    *,
+    color: Any = style.MODEL,
+    label: str | None = None,
+) -> "Axes":
+    """Draw each parameter's posterior over its prior, and each pair's 68% and 95% regions.
+
+    Given the axes of an earlier call for the same parameters, it adds this run to them.
+    """
     priors = run.config.priors
     names = list(priors if names is None else names)
     for name in names:
         if name not in priors:
             raise InputError(f"'{name}' is not a free parameter; {suggest(name, priors)}")
-    count = len(names)
-    ax = style.axes(ax, corner_size(count))
-    values = [style.plotted(run.posterior.draws[name].ravel(), priors[name]) for name in names]
-    ranges = [_range(column) for column in values]
-    units = [(v - low) / (high - low) for v, (low, high) in zip(values, ranges, strict=True)]
-
-    for row, name in enumerate(names):
-        bottom = count - 1 - row
-        for column in range(row):
-            _draw_pair(ax, units[column], units[row], column, bottom)
-        edges = np.linspace(*ranges[row], _BINS + 1)
-        prior_shares = _prior_shares(run, name, edges)
-        _draw_single(ax, units[row], prior_shares, row, bottom)
-
-    labels = [style.parameter_label(name, priors[name]) for name in names]
-    _draw_frames(ax, ranges, labels)
+    ax = style.axes(ax, corner_size(len(names)))
+    layers = vars(ax).setdefault("emusam_layers", [])
+    if layers and layers[0][1] != names:
+        raise InputError(f"these axes show other parameters; give names={layers[0][1]}")
+    layers.append((run, names, color, label))
+    # Every run is drawn again, as the panels' ranges must hold them all.
+    ax.clear()
+    values = [
+        [style.plotted(each.posterior.draws[name].ravel(), priors[name]) for name in names]
+        for each, *_ in layers
+    ]
+    ends = np.array([[_range(column) for column in columns] for columns in values])
+    ranges = list(zip(ends[..., 0].min(axis=0), ends[..., 1].max(axis=0), strict=True))
+    for (each, _, colour, text), columns in zip(layers, values, strict=True):
+        units = [(v - low) / (high - low) for v, (low, high) in zip(columns, ranges, strict=True)]
+        for row, name in enumerate(names):
+            bottom = len(names) - 1 - row
+            for column in range(row):
+                _draw_pair(ax, units[column], units[row], (column, bottom), colour)
+            prior_shares = _prior_shares(each, name, np.linspace(*ranges[row], _BINS + 1))
+            _draw_single(ax, units[row], prior_shares, (row, bottom), colour)
+        ax.plot([], [], color=colour, label=text)
+    _draw_frames(ax, ranges, [style.parameter_label(name, priors[name]) for name in names])
+    if any(text for *_, text in layers):
+        ax.legend(loc="upper right", frameon=False)
     return ax
 
 
@@ -77,20 +96,24 @@ def _prior_shares(run: Run, name: str, edges: Floats) -> Floats:
     return np.diff(ndtr(prior.to_normal(np.clip(values, prior.low, prior.high))))
 
 
-def _draw_single(ax: "Axes", x: Floats, prior_shares: Floats, left: int, bottom: int) -> None:
+def _draw_single(
+    ax: "Axes", x: Floats, prior_shares: Floats, place: tuple[int, int], color: Any
+) -> None:
     from scipy.ndimage import gaussian_filter
 
+    left, bottom = place
     shares = gaussian_filter(np.histogram(x, _BINS, (0, 1))[0] / len(x), 1.2)
     scale = 0.9 * _PANEL / max(shares.max(), prior_shares.max())
     across = left + _PANEL * _CENTRES
-    ax.fill_between(across, bottom, bottom + scale * shares, color=style.MODEL, alpha=0.25, lw=0)
-    ax.plot(across, bottom + scale * shares, color=style.MODEL, lw=1.2)
+    ax.fill_between(across, bottom, bottom + scale * shares, color=color, alpha=0.25, lw=0)
+    ax.plot(across, bottom + scale * shares, color=color, lw=1.2)
     ax.plot(across, bottom + scale * prior_shares, color=style.GUIDE, lw=0.9, ls="--")
 
 
-def _draw_pair(ax: "Axes", x: Floats, y: Floats, left: int, bottom: int) -> None:
+def _draw_pair(ax: "Axes", x: Floats, y: Floats, place: tuple[int, int], color: Any) -> None:
     from scipy.ndimage import gaussian_filter
 
+    left, bottom = place
     counts = np.histogram2d(y, x, _BINS, ((0, 1), (0, 1)))[0]
     # Smooth less where a pair is tightly correlated, so that a thin ridge stays thin.
     correlation = np.corrcoef(x, y)[0, 1] if x.std() > 0 and y.std() > 0 else 0.0
@@ -99,7 +122,7 @@ def _draw_pair(ax: "Axes", x: Floats, y: Floats, left: int, bottom: int) -> None
     inside = np.searchsorted(np.cumsum(ordered), np.array([0.9545, 0.6827]) * ordered.sum())
     levels = [*ordered[inside], 2 * ordered[0]]
     if np.all(np.diff(levels) > 0):
-        colours = [(style.MODEL, 0.28), (style.MODEL, 0.75)]
+        colours = [(color, 0.28), (color, 0.75)]
         grid = _PANEL * _CENTRES
         ax.contourf(left + grid, bottom + grid, density, levels, colors=colours)
 

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from emusam.observations.covariance.result import SurveyCovariance
+from emusam.results.plots import style
 from emusam.runtime.files import atomic
 
 _TERMS = {"poisson": "Poisson", "halo": "halo", "large_scale": "large-scale structure"}
@@ -18,7 +19,7 @@ def draw_covariance(result: SurveyCovariance, path: str | Path) -> None:
     data = result.measured
     mass, phi = data.log10_mass, np.where(data.phi > 0, data.phi, np.nan)
     figure = Figure(figsize=(14, 4.2), layout="constrained")
-    figure.suptitle(data.name)
+    figure.suptitle(style.literal(data.name))
     fit, errors, matrix = figure.subplots(1, 3)
 
     fit.errorbar(mass, phi, data.error, fmt="k.", label="measured")

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import cycle
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from emusam.results.plots import style
 from emusam.runtime.errors import InputError
@@ -19,18 +19,25 @@ _LABELS = {
 }
 
 
-def plot_forests(distributions: Mapping[str, Distribution], ax: "Axes | None" = None) -> "Axes":
+def plot_forests(
+    distributions: Mapping[str, Distribution],
+    ax: "Axes | None" = None,
+    *,
+    color: Any = style.DATA,
+    label: str | None = None,
+) -> "Axes":
     """One statistic of each named forest, as a histogram with a band of one standard error."""
     statistics = {each.statistic for each in distributions.values()}
     if len(statistics) != 1:
         raise InputError("give distributions of one statistic, one for each forest")
     statistic = statistics.pop()
     ax = style.axes(ax, (5.0, 3.6))
-    colours = cycle((style.DATA, style.MODEL, style.ACCENT, style.GUIDE))
+    colours = cycle((color, style.MODEL, style.ACCENT, style.GUIDE))
     for (name, each), colour in zip(distributions.items(), colours, strict=False):
         low, high = each.density - each.error, each.density + each.error
         ax.stairs(high, each.edges, baseline=low, fill=True, color=colour, alpha=0.2, linewidth=0)
-        ax.stairs(each.density, each.edges, baseline=None, color=colour, label=style.literal(name))
+        text = style.literal(name if label is None else f"{label}: {name}")
+        ax.stairs(each.density, each.edges, baseline=None, color=colour, label=text)
     x_label, y_label = _LABELS[statistic]
     ax.set(xlabel=x_label, ylabel=f"share of the {y_label}")
     if statistic == "progenitors":

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -17,14 +17,21 @@ if TYPE_CHECKING:
 _COLUMNS = 5
 _SIZE = (6.0, 4.2)
 _RESIDUAL = r"(model $-$ data) / $\sigma$"
-_COLOURS = ("#084594", "#4292C6", "#9ECAE1", style.DATA, "#FDAE6B", "#F16913", "#A63603")
-_LIMIT = 8.0
+_COLOURS = ("#084594", "#4292C6", "#9ECAE1", None, "#FDAE6B", "#F16913", "#A63603")
+_LINEAR = 3.0  # Standard deviations, beyond which the axis is logarithmic, so that all lines fit.
 
 
-def plot_projection(run: Run, index: int, ax: "Axes | None" = None) -> "Axes":
+def plot_projection(
+    run: Run,
+    index: int,
+    ax: "Axes | None" = None,
+    *,
+    color: Any = style.DATA,
+    label: str | None = None,
+) -> "Axes":
     """Draw the residuals of the best draw, moved by up to 3 standard deviations along one."""
     ax = style.axes(ax, _SIZE)
-    ax.set(xlabel=_draw(ax, run, index), ylabel=_RESIDUAL)
+    ax.set(xlabel=_draw(ax, run, index, color, label), ylabel=_RESIDUAL)
     ax.legend(frameon=False, ncols=len(STEPS), loc="lower center", fontsize=7, handlelength=1)
     return ax
 
@@ -35,50 +42,53 @@ def projections_size(count: int) -> tuple[float, float]:
 
 
 def plot_projections(
-    run: Run, indices: Sequence[int] | None = None, ax: "Axes | None" = None
+    run: Run,
+    indices: Sequence[int] | None = None,
+    ax: "Axes | None" = None,
+    *,
+    color: Any = style.DATA,
+    label: str | None = None,
 ) -> "Axes":
     """Draw `plot_projection` for these projections, or for all."""
     indices = range(len(run.config.priors)) if indices is None else indices
     size, columns = projections_size(len(indices)), min(len(indices), _COLUMNS)
     frame, top = style.axes(ax, size), 1 - 0.35 / size[1]
     panels = style.grid(frame, len(indices), columns, top)
-    labels = [_draw(panel, run, index) for panel, index in zip(panels, indices, strict=True)]
+    labels = [
+        _draw(panel, run, index, color, label) for panel, index in zip(panels, indices, strict=True)
+    ]
     style.label_grid(panels, columns, labels[0], _RESIDUAL)
-    entries = panels[0].get_legend_handles_labels()
-    frame.legend(
-        *entries,
-        loc="lower center",
-        bbox_to_anchor=(0.5, top),
-        ncols=len(STEPS),
-        frameon=False,
-        fontsize=9,
-        handlelength=1.2,
-        columnspacing=1,
-    )
+    limit = max(panel.get_ylim()[1] for panel in panels)
+    for panel in panels:
+        _scale(panel, limit)
+    style.frame_legend(frame, panels, top, len(STEPS))
     return frame
 
 
-def _draw(ax: "Axes", run: Run, index: int) -> str:
+def _draw(ax: "Axes", run: Run, index: int, color: Any, label: str | None) -> str:
     """Draw one projection's models, and return the label of the horizontal axis."""
     data = run.analysis.data
     likelihood, error = run.analysis.likelihood, np.concatenate([each.error for each in data])
     across = data[0].log10_mass if len(data) == 1 else np.arange(1, len(error) + 1)
-    for step, model, colour in zip(STEPS, perturbed_models(run, index), _COLOURS, strict=True):
-        label = rf"${step:+d}\sqrt{{V}}$" if step else "best draw"
-        ax.plot(
-            across,
-            likelihood.differences(model) / error,
-            color=colour,
-            lw=1,
-            label=label,
-            zorder=5 - abs(step),
-        )
+    residuals = [likelihood.differences(model) / error for model in perturbed_models(run, index)]
+    earlier = ax.get_ylim()[1] if ax.has_data() else 0.0
+    for step, line, colour in zip(STEPS, residuals, _COLOURS, strict=True):
+        text = rf"${step:+d}\sqrt{{V}}$" if step else label or "best draw"
+        ax.plot(across, line, color=colour or color, lw=1, label=text, zorder=5 - abs(step))
     ax.axhspan(-1, 1, color=style.GUIDE, alpha=0.2, lw=0, zorder=0)
     terms = Projections.of(run.analysis.space, run.posterior.draws).terms(index)[:3]
     title = f"{index}:  " + ", ".join(style.parameter_label(n) for n, _ in terms)
     backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
     ax.text(0.05, 0.94, title, transform=ax.transAxes, va="top", size=10, bbox=backing, zorder=6)
-    ax.set(ylim=(-_LIMIT, _LIMIT), yticks=(-5, 0, 5))
+    _scale(ax, max(3 * np.nanmax(np.abs(residuals)), 2 * _LINEAR, earlier))
     ax.locator_params(axis="x", nbins=4, steps=[1, 2, 5, 10])
     ax.margins(x=0.08)
     return find_observable(data[0].quantity).label if len(data) == 1 else "bin of the data vector"
+
+
+def _scale(ax: "Axes", limit: float) -> None:
+    ax.set_yscale("symlog", linthresh=_LINEAR)
+    ticks = [tick for tick in (3, 30, 300, 3000) if tick < limit]
+    ticks = [*(-tick for tick in ticks[::-1]), 0, *ticks]
+    ax.set_yticks(ticks, [str(tick).replace("-", "\u2212") for tick in ticks])
+    ax.set_ylim(-limit, limit)

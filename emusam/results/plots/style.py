@@ -1,15 +1,18 @@
 """The colours, labels and axes that all figures share."""
 
 import re
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
 from emusam.observables import Observable
 from emusam.observations import MassFunction, dataset_names
 from emusam.priors import LogUniform, Prior
+from emusam.runtime import files
 from emusam.runtime.arrays import Floats
+from emusam.runtime.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,6 +42,8 @@ SYMBOLS = {
     "f_df": r"f_\mathrm{df}",
     "v_reion": r"V_\mathrm{reion}",
     "gamma_cool": r"\gamma_\mathrm{cool}",
+    "delta_cool": r"\delta_\mathrm{cool}",
+    "tau_return": r"\tau_\mathrm{return}",
     "tau_floor": r"\tau_\mathrm{floor}",
     "alpha_floor": r"\alpha_\mathrm{floor}",
     "beta_floor": r"\beta_\mathrm{floor}",
@@ -64,6 +69,8 @@ def axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
 
 def grid(frame: "Axes", count: int, columns: int, top: float = 1.0) -> list["Axes"]:
     """Fill `frame`, up to a share `top` of its height, with rows of panels."""
+    if len(frame.child_axes) == count:  # An earlier call made them, and this one draws over it.
+        return cast("list[Axes]", list(frame.child_axes))
     frame.set_axis_off()
     width, height = 1 / columns, top / -(-count // columns)
     corners = [(i % columns * width, top - (i // columns + 1) * height) for i in range(count)]
@@ -71,6 +78,44 @@ def grid(frame: "Axes", count: int, columns: int, top: float = 1.0) -> list["Axe
         axes(frame.inset_axes((*corner, 0.98 * width, 0.975 * height)), (0, 0))
         for corner in corners
     ]
+
+
+def stacked(ax: "Axes | None", size: tuple[float, float], split: float) -> tuple["Axes", "Axes"]:
+    """An upper and a lower panel that meet at a share `split` of the height.
+
+    Given the upper panel of an earlier call, or its frame, these are that call's panels.
+    """
+    frame = axes(ax, size)
+    if not (found := getattr(frame, "emusam_panels", None)):
+        frame.set_axis_off()
+        top = axes(frame.inset_axes((0, split + 0.02, 1, 0.98 - split)), size)
+        found = top, axes(frame.inset_axes((0, 0, 1, split), sharex=top), size)
+        top.tick_params(labelbottom=False)
+        for each in (frame, top):
+            vars(each)["emusam_panels"] = found
+    return found
+
+
+def frame_legend(frame: "Axes", panels: Sequence["Axes"], top: float, columns: int = 5) -> None:
+    """One key for all the panels of a `grid`, above them."""
+    pairs = (
+        pair for each in panels for pair in zip(*each.get_legend_handles_labels(), strict=True)
+    )
+    if entries := {label: handle for handle, label in pairs}:
+        place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, top)}
+        frame.legend(entries.values(), entries, ncols=columns, frameon=False, fontsize=9, **place)
+
+
+def save_figure(draw: Callable[..., Any], size: tuple[float, float], path: Path) -> None:
+    """Call `draw(ax=...)` on a new figure of this size in inches, and save it."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=size, layout="constrained")
+    if path.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
+        raise InputError(f"{path} must end in .png, .pdf or another suffix for figures")
+    draw(ax=figure.add_subplot())
+    with files.atomic(path) as partial:
+        figure.savefig(partial, format=path.suffix[1:].lower(), dpi=140)
 
 
 def label_grid(panels: Sequence["Axes"], columns: int, xlabel: str, ylabel: str) -> None:
@@ -87,8 +132,9 @@ def density_label(observable: Observable) -> str:
 
 
 def literal(text: str) -> str:
-    """Keep a user's text from being typeset as mathematics."""
-    return text.replace("$", r"\$")
+    """Keep a user's text from being typeset as mathematics, or left out of a legend."""
+    printable = text.encode(errors="replace").decode()
+    return " " * text.startswith("_") + printable.replace("$", r"\$")
 
 
 def data_label(data: MassFunction) -> str:
@@ -97,10 +143,22 @@ def data_label(data: MassFunction) -> str:
     return " ".join(cited.groups()) if cited else literal(data.name or "data")
 
 
-def draw_data(ax: "Axes", data: MassFunction, colour: str, **options: Any) -> None:
+def draw_band(ax: "Axes", across: Floats, quantiles: Floats, color: Any, label: str | None) -> None:
+    """Draw a median, with the 68% and 95% intervals between the other four of five quantiles."""
+    wide_low, low, median, high, wide_high = quantiles
+    ax.fill_between(across, wide_low, wide_high, color=color, alpha=0.16, lw=0)
+    shade = "68% and 95%" if label is None else None
+    ax.fill_between(across, low, high, color=color, alpha=0.35, lw=0, label=shade)
+    median = np.where(median != 0, median, np.nan)
+    ax.plot(across, median, color=color, label="median model" if label is None else label)
+
+
+def draw_data(ax: "Axes", data: MassFunction, colour: Any, **options: Any) -> None:
     """Draw the points with both ends of their error bars, and upper limits as arrows."""
     data = data.with_limits()
     seen, mass = data.phi > 0, data.log10_mass
+    if options.get("label") in ax.get_legend_handles_labels()[1]:
+        options["label"] = None
     bars = data.error_low[seen], data.error_high[seen]
     ax.errorbar(mass[seen], data.phi[seen], bars, color=colour, **options)
     if not seen.all():

@@ -1,7 +1,7 @@
 """Trace plots."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -20,7 +20,9 @@ def traces_size(count: int) -> tuple[float, float]:
     return 11.0, 0.7 + 1.15 * math.ceil((count + 1) / _COLUMNS)
 
 
-def plot_traces(run: Run, ax: "Axes | None" = None) -> "Axes":
+def plot_traces(
+    run: Run, ax: "Axes | None" = None, *, color: Any = style.MODEL, label: str | None = None
+) -> "Axes":
     """Draw every chain of ln L and of each parameter in grey, and the first two in colour."""
     result, priors = run.posterior, run.config.priors
     series = {r"ln $\mathcal{L}$": result.log_l} | {
@@ -32,17 +34,21 @@ def plot_traces(run: Run, ax: "Axes | None" = None) -> "Axes":
     rows = math.ceil(len(series) / _COLUMNS)
     length = result.log_l.shape[1]
     steps = np.arange(0, length, math.ceil(length / _MOST_DRAWS))
-    for index, (label, chains) in enumerate(series.items()):
+    earlier = list(frame.child_axes) if len(frame.child_axes) == len(series) else None
+    for index, (symbol, chains) in enumerate(series.items()):
         row, column = divmod(index, _COLUMNS)
         box = ((column + 0.2) / _COLUMNS, 1 - (row + 1) / rows, 0.8 / _COLUMNS, 0.9 / rows)
-        panel = style.axes(frame.inset_axes(box), (0, 0))
+        panel = style.axes(
+            cast("Axes", earlier[index]) if earlier else frame.inset_axes(box), (0, 0)
+        )
         # One line with breaks draws far faster than a line for each chain.
         broken = np.pad(chains[:, steps], ((0, 0), (0, 1)), constant_values=np.nan)
         across = np.tile(np.append(steps, np.nan), len(chains))
         panel.plot(across, broken.ravel(), color="#c4c4c4", lw=0.3, rasterized=True)
-        for chain, colour in zip(chains, (style.MODEL, style.ACCENT), strict=False):
-            panel.plot(steps, chain[steps], color=colour, lw=0.7)
+        for chain, colour in zip(chains, [color] if label else [color, style.ACCENT], strict=False):
+            panel.plot(steps, chain[steps], color=colour, lw=0.7, label=label)
         last = index + _COLUMNS >= len(series)
-        panel.set(ylabel=label, xlabel="draw" if last else "", xlim=(0, max(length - 1, 1)))
+        panel.set(ylabel=symbol, xlabel="draw" if last else "", xlim=(0, max(length - 1, 1)))
         panel.tick_params(labelbottom=last, labelsize=8)
+    style.frame_legend(frame, cast("list[Axes]", frame.child_axes[:1]), top=1.0)
     return frame

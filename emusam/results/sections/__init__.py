@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 from emusam.results.run import Run
-from emusam.results.sections import emulator, posterior, science, settings
+from emusam.results.sections import emulator, posterior, science, settings, verdicts
 from emusam.results.sections.section import Section
 
 SECTIONS: tuple[Callable[[Run], Section | None], ...] = (
-    posterior.convergence,
+    verdicts.verdicts,
     posterior.fit,
     posterior.parameters,
     posterior.chains,

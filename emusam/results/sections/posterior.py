@@ -1,43 +1,54 @@
-"""The report's sections on the draws: convergence, the fit, the parameters and the chains."""
+"""The report's sections on the draws: the fit, the parameters and the chains."""
 
 from functools import partial
 
+from emusam.observations.mass_function import places
 from emusam.results import summary
+from emusam.results.goodness import survey_of
+from emusam.results.meanings import meaning, unit
 from emusam.results.plots.corner import corner_size, most_constrained, plot_corner
-from emusam.results.plots.fit import SIZE as FIT_SIZE, plot_fit
+from emusam.results.plots.fit import (
+    SIZE as FIT_SIZE,
+    THROUGH_TIME_SIZE,
+    plot_fit,
+    plot_sets,
+    plot_through_time,
+    survey_size,
+)
 from emusam.results.plots.traces import plot_traces, traces_size
 from emusam.results.run import Run
-from emusam.results.sections.section import Block, Notice, Plot, Section
+from emusam.results.sections.section import Listing, Plot, Section
 
-_LEGIBLE, _BEST_SHOWN = 12, 8
-
-
-def convergence(run: Run) -> Section:
-    """The verdict, before anything that could be quoted."""
-    result = run.result
-    if result is None:
-        return Section("Convergence", [Notice("Not converged: there are no draws yet.", "bad")])
-    verdict = Notice(summary.verdict(result, run.config), "good" if result.converged else "bad")
-    warnings = [Notice(text, "warning") for text in result.summary["warnings"]]
-    return Section("Convergence", [verdict, *warnings, summary.cost(result)])
+_LEGIBLE, _BEST_SHOWN, _MOST_SHOWN = 12, 8, 25
 
 
 def fit(run: Run) -> Section | None:
-    """One figure for each fitted data set."""
+    """One figure for each survey, with a panel for each of its sets."""
     if run.result is None:
         return None
-    plots: list[Block] = [
-        Plot(
-            f"fit_{index}",
-            partial(plot_fit, run, index),
-            FIT_SIZE,
-            f"The exact model at the posterior's draws, against {data.reference or data.name}. "
-            "Residuals are model minus data, in the data's own errors. The likelihood also "
-            "allows for correlations between bins and for the model's errors.",
-        )
-        for index, data in enumerate(run.analysis.data)
-    ]
-    return Section("Fit", plots)
+    groups: dict[tuple[str, str], list[int]] = {}
+    for index, data in enumerate(run.analysis.data):
+        groups.setdefault((survey_of(data), data.quantity), []).append(index)
+    note = (
+        "The exact model at the posterior's draws. Error bars are the data's own, and arrows are "
+        "upper limits. The likelihood also allows for correlations and for the model's errors."
+    )
+    return Section("Fit", [note, *(_survey(run, indices) for indices in groups.values())])
+
+
+def _survey(run: Run, indices: list[int]) -> Plot | str:
+    sets = [run.analysis.data[index] for index in indices]
+    name, source = f"fit_{indices[0]}", sets[0].reference or survey_of(sets[0])
+    if len(sets) == 1 and len(sets[0]) == 1:
+        part = places(run.analysis.data)[indices[0]]
+        model = run.posterior.vectors[..., part].mean() / sets[0].phi[0] if sets[0].phi[0] else 0
+        return f"{source}: one bin, in which the mean model is {model:.2f} times the data."
+    if len(sets) == 1:
+        caption = f"{source}. Residuals are model minus data."
+        return Plot(name, partial(plot_fit, run, indices[0]), FIT_SIZE, caption)
+    if all(len(each) == 1 for each in sets):
+        return Plot(name, partial(plot_through_time, run, indices), THROUGH_TIME_SIZE, source)
+    return Plot(name, partial(plot_sets, run, indices), survey_size(len(indices)), source)
 
 
 def parameters(run: Run) -> Section | None:
@@ -48,20 +59,29 @@ def parameters(run: Run) -> Section | None:
     return Section(
         "Parameters",
         [
-            summary.parameter_table(run.result, run.config),
+            _explained(summary.parameter_table(run.result, run.config)),
             f"The best draw has ln L = {run.result.log_l.max():.1f}. ESS is the smaller of the "
-            "bulk and tail values. Masses are in Msun, times in Gyr and velocities in km/s.",
+            "bulk and tail values.",
             *([f"Fixed: {fixed}."] if fixed else []),
             *_corners(run),
         ],
     )
 
 
+def _explained(table: summary.Table) -> summary.Table:
+    rows = tuple((name, unit(name), *rest, meaning(name)) for name, *rest in table.rows)
+    return summary.Table((table.header[0], "unit", *table.header[1:], "meaning"), rows)
+
+
 def _corners(run: Run) -> list[Plot]:
     """All parameters and, where they are too many for a slide, the best constrained before them."""
     count = len(run.config.priors)
     key = "Regions hold 68% and 95% of the posterior. Dashed lines are the priors."
-    plots = [Plot("corner", partial(plot_corner, run), corner_size(count), key)]
+    names = most_constrained(run, _MOST_SHOWN)
+    caption = f"The {_MOST_SHOWN} parameters that the data constrain most. " * (count > len(names))
+    plots = [
+        Plot("corner", partial(plot_corner, run, names), corner_size(len(names)), caption + key)
+    ]
     if count > _LEGIBLE:
         draw = partial(plot_corner, run, most_constrained(run, _BEST_SHOWN))
         caption = f"The {_BEST_SHOWN} parameters that the data constrain most. {key}"
@@ -77,7 +97,7 @@ def chains(run: Run) -> Section | None:
         ("stage", "temperature", "exact calls", "emulator calls"),
         tuple(
             (
-                s["purpose"],
+                "annealing" if s["purpose"] == "cooling" else s["purpose"],
                 f"{s['temperature']:.4g}",
                 f"{s['exact_calls']:,}",
                 f"{s['emulator_calls']:,}",
@@ -91,4 +111,6 @@ def chains(run: Run) -> Section | None:
         traces_size(len(run.config.priors)),
         "All chains, with two in colour. Each should cross the whole grey band many times.",
     )
-    return Section("Chains", [traces, "Only the last stage's draws are kept.", stages])
+    return Section(
+        "Chains", [traces, Listing("The stages; only the last one's draws are kept", str(stages))]
+    )

@@ -1,5 +1,6 @@
 """The report's sections on what the posterior implies: checks, projections and predictions."""
 
+from dataclasses import replace
 from functools import partial
 
 from emusam.folder import ABLATIONS, POSTERIOR, PREDICTIONS
@@ -14,10 +15,12 @@ from emusam.results.plots.checks import SIZE as CHECK_SIZE, plot_check
 from emusam.results.plots.projections import plot_projections, projections_size
 from emusam.results.projections import Projections
 from emusam.results.run import Run
-from emusam.results.sections.section import Block, Plot, Section
+from emusam.results.sections.section import Block, Listing, Plot, Section
+from emusam.results.sections.verdicts import FAILING
 from emusam.results.summary import accuracy_table
 
 _MOST_CHECK_PLOTS = 8  # A joint fit's many sets are easier to read in the table alone.
+_MOST_ROWS, _MOST_PROJECTIONS = 20, 15
 
 
 def checks(run: Run) -> Section | None:
@@ -36,7 +39,15 @@ def checks(run: Run) -> Section | None:
         blocks.append(Plot(f"check_{index}", partial(plot_check, check), CHECK_SIZE, caption))
     if _has_predictions(run):
         found += check_predictions(run=run.folder.path)
-    blocks.append(check_table(found))
+    if len(found) > _MOST_ROWS:
+        failed = [check for check in found if check.full.p_value < FAILING]
+        blocks.append(
+            f"Of {len(found)} sets, {len(failed)} fail at p < {FAILING:g} in the full covariance."
+        )
+        blocks += [check_table(failed)] if failed else []
+        blocks.append(Listing("Every set", str(check_table(found))))
+    else:
+        blocks.append(check_table(found))
     if _has_predictions(run):
         blocks.append(
             "A wide prediction passes easily, so read each p-value beside the last column: the "
@@ -49,10 +60,11 @@ def projections(run: Run) -> Section | None:
     """The paper's projection-pursuit table, and the models along each projection."""
     if run.result is None:
         return None
+    count = min(len(run.config.priors), _MOST_PROJECTIONS)
     plot = Plot(
         "projections",
-        partial(plot_projections, run),
-        projections_size(len(run.config.priors)),
+        partial(plot_projections, run, range(count)),
+        projections_size(count),
         "The exact model at the best draw, moved along each projection, in the data's own errors. "
         "V is the projection's variance. Where the posterior is curved, a straight step leaves it.",
     )
@@ -62,7 +74,8 @@ def projections(run: Run) -> Section | None:
         "normal. So what the data leave alone has a variance of 0.083, or of 1."
     )
     table = Projections.of(run.analysis.space, run.posterior.draws).table()
-    return Section("Projections", [note, table, plot])
+    rest = [Listing("Every projection", str(table))] * (len(table.rows) > count)
+    return Section("Projections", [note, replace(table, rows=table.rows[:count]), *rest, plot])
 
 
 def predictions(run: Run) -> Section | None:
@@ -103,7 +116,8 @@ def predictions(run: Run) -> Section | None:
             ),
             "The emulator across redshift, against exact runs on fresh forests, wherever phi is "
             "above 1e-6 per Mpc³ per dex. Its errors include those forests' own noise.",
-            accuracy_table(emulator.validation),
+            accuracy_table([row for row in emulator.validation if not row["z"]]),
+            Listing("At each redshift", str(accuracy_table(emulator.validation))),
         ],
     )
 

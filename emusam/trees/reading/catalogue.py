@@ -22,6 +22,8 @@ class Catalogue:
         weight: Its tree's number density per Mpc^3, if the file gives it.
         stated: What the file or its format says, under the names of `ReadOptions`.
         has_snapshots: Whether all trees share one list of redshifts.
+        position: By (halo, axis), its place as a share of the box's side, if the file tells.
+        partial: Why the file is known to hold only a part of its box, if it is.
     """
 
     format: str
@@ -34,6 +36,8 @@ class Catalogue:
     weight: Floats | None = None
     stated: Mapping[str, Any] = field(default_factory=dict)
     has_snapshots: bool = True
+    position: Floats | None = None
+    partial: str = ""
 
     def name(self, row: int) -> str:
         """How a message refers to the halo in `row`."""

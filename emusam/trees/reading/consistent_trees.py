@@ -15,6 +15,7 @@ from emusam.trees.reading.options import ReadOptions
 FILE_PATTERN = "tree_[0-9]*_[0-9]*_[0-9]*.dat*"
 """The files among which a box is divided."""
 
+_DIVISIONS = {"bolshoi": 5}  # Along each side of the box.
 _NUMBER = r"(\d+\.?\d*(?:[eE][-+]?\d+)?)"
 
 
@@ -23,7 +24,12 @@ def read(table: TextTable, options: ReadOptions) -> Catalogue:
     table = _without_tree_count(table)
     mass = table.mass_column(options.mass_column, "mvir")
     host = "upid" if "upid" in table.names else "pid"
-    found = table.columns({"scale": float, "id": int, "desc_id": int, host: int, mass: float})
+    stated = _stated("\n".join(table.comments))
+    side = float(re.split("[^-+.0-9eE]", stated.get("box_size", "0"))[0])
+    axes = dict.fromkeys("xyz", float) if side and set("xyz") <= set(table.names) else {}
+    found = table.columns(
+        {"scale": float, "id": int, "desc_id": int, host: int, mass: float} | axes
+    )
     with np.errstate(divide="ignore", over="ignore"):
         redshift = 1 / found["scale"] - 1
     return Catalogue(
@@ -33,7 +39,8 @@ def read(table: TextTable, options: ReadOptions) -> Catalogue:
         found[mass],
         redshift,
         host_id=found[host],
-        stated=_stated("\n".join(table.comments)),
+        stated=stated,
+        position=np.column_stack([found[axis] for axis in axes]) / side if axes else None,
     )
 
 
@@ -45,7 +52,17 @@ def join(parts: Sequence[Catalogue]) -> Catalogue:
     arrays: dict[str, Any] = {
         name: np.concatenate([getattr(part, name) for part in parts]) for name in names
     }
-    return replace(parts[0], **arrays)
+    places = [part.position for part in parts if part.position is not None]
+    return replace(
+        parts[0], **arrays, position=np.vstack(places) if len(places) == len(parts) else None
+    )
+
+
+def missing_files(names: Sequence[str], options: ReadOptions) -> str:
+    """What the files' names show to be missing from their box, if anything."""
+    indices = {tuple(map(int, re.findall(r"\d+", name)[:3])) for name in names}
+    side = max(_DIVISIONS.get(options.simulation or "", 1), 1 + max(map(max, indices)))
+    return f"it has {len(indices)} of the box's {side**3} or more files" * (len(indices) < side**3)
 
 
 def _without_tree_count(table: TextTable) -> TextTable:

@@ -1,18 +1,22 @@
 """Galacticus's HDF5 merger tree files, in versions 1 and 2 of their format."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from emusam.cosmology import Cosmology
 from emusam.runtime.errors import InputError, suggest
 from emusam.runtime.files import MAX_STORED_BYTES
 from emusam.trees.reading.catalogue import Catalogue
-from emusam.trees.reading.options import ReadOptions
+from emusam.trees.reading.options import SIMULATIONS, ReadOptions
 
 _SOLAR_MASS = 1.98892e30  # kg, as Galacticus has it
 _MEGAPARSEC = 3.08567758135e22  # m
+_GIGAYEAR = 3.15576e16  # s
+_TODAY = 2e-3
 _COSMOLOGY = {
     "HubbleParam": "h",
     "Omega0": "omega_m",
@@ -31,16 +35,19 @@ def read(file: Any, options: ReadOptions) -> Catalogue:
     node_id = _array(halos, ["nodeIndex"], int)
     size = len(node_id)
     mass_name = options.mass_column or "nodeMass"
-    if "redshift" in halos or "expansionFactor" not in halos:
-        redshift = _array(halos, ["redshift"], float, size)
-    else:
-        redshift = 1 / _array(halos, ["expansionFactor"], float, size) - 1
     mass = _array(halos, [mass_name], float, size)
 
     units, cosmology = _numbers(file, "units"), _numbers(file, "cosmology")
     stated: dict[str, Any] = {
         ours: cosmology[k] for k, ours in _COSMOLOGY.items() if k in cosmology
     }
+    if "redshift" in halos or not ("expansionFactor" in halos or "time" in halos):
+        redshift = _array(halos, ["redshift"], float, size)
+    elif "expansionFactor" in halos:
+        redshift = 1 / _array(halos, ["expansionFactor"], float, size) - 1
+    else:
+        known = {**stated, **SIMULATIONS.get(options.simulation or "", {}), **options.given()}
+        redshift = _redshift(_array(halos, ["time"], float, size), units, known)
     stated["includes_subhalos"] = _numbers(halos, ".").get("haloMassesIncludeSubhalos", 1) != 0
     if unit := _unit(units, "mass", _SOLAR_MASS):
         stated["mass_unit"] = f"{unit[0]:.9g} Msun h^{unit[1]:g}"
@@ -48,8 +55,11 @@ def read(file: Any, options: ReadOptions) -> Catalogue:
             mass = mass * (1 + redshift) ** -units.get("massScaleFactorExponent", 0.0)
     tree_id, weight = _trees(file, size)
     length, h = _unit(units, "length", _MEGAPARSEC), options.h or stated.get("h")
+    position = None
     if length and (side := _numbers(file, "simulation").get("boxSize", 0)) > 0:
         stated["box_size"] = f"{side * length[0]:.9g} Mpc h^{length[1]:g}"
+        if getattr(halos.get("position"), "shape", None) == (size, 3):
+            position = halos["position"][()] / side
     if weight is not None:
         weight = weight / (length[0] * np.float64(h) ** length[1]) ** 3 if length and h else None
     return Catalogue(
@@ -62,7 +72,22 @@ def read(file: Any, options: ReadOptions) -> Catalogue:
         tree_id=tree_id if len(np.unique(node_id)) < size else None,
         weight=weight,
         stated=stated,
+        position=position,
     )
+
+
+def _redshift(
+    time: NDArray[Any], units: Mapping[str, float], known: Mapping[str, Any]
+) -> NDArray[Any]:
+    """From the times since the Big Bang. A last one that rounding puts in the future is today."""
+    if "h" not in known or "omega_m" not in known:
+        raise InputError("the halos have a time but no redshift; give the options h and omega_m")
+    if (unit := _unit(units, "time", _GIGAYEAR)) is None:
+        raise InputError("the halos' times have no unit; add timeUnitsInSI and timeHubbleExponent")
+    usual = Cosmology.from_params({})
+    cosmology = replace(usual, h0=100 * known["h"], omega_m=known["omega_m"], omega_b=0.0)
+    redshift = cosmology.redshift(time * unit[0] * known["h"] ** unit[1])
+    return np.where(np.abs(redshift) < _TODAY, 0.0, redshift)
 
 
 def _array(group: Any, names: list[str], kind: type, size: int | None = None) -> NDArray[Any]:

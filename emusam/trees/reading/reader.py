@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -87,13 +88,18 @@ def _read_text(path: Path, options: ReadOptions) -> Catalogue:
             raise InputError(f"{path} is a folder with no tree_0_0_0.dat; name a tree file")
         catalogues = [_read_table(part, options) for part in parts]
         with _naming(path):
-            return consistent_trees.join(catalogues)
+            whole = consistent_trees.join(catalogues)
+        return replace(
+            whole, partial=consistent_trees.missing_files([p.name for p in parts], options)
+        )
     catalogue = _read_table(path, options)
     is_weighted = options.volume or options.box_size or options.weights == "mass_function"
     if path.match(pattern) and not is_weighted and len(_box_files(path.parent)) > 1:
         raise InputError(
             f"{path} holds only a part of its box; read its folder, or give the option volume"
         )
+    if path.match(pattern):
+        return replace(catalogue, partial=consistent_trees.missing_files([path.name], options))
     return catalogue
 
 

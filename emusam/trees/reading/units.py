@@ -1,5 +1,6 @@
 """From a file's units to ours, and from its volume to the trees' weights."""
 
+import logging
 import re
 from dataclasses import dataclass, replace
 from typing import Self
@@ -13,6 +14,8 @@ from emusam.trees.reading.catalogue import Catalogue
 from emusam.trees.reading.options import SIMULATIONS, ReadOptions
 from emusam.trees.roots import root_weights
 
+logger = logging.getLogger(__name__)
+
 _COSMOLOGY = ("omega_m", "omega_b", "sigma_8", "n_s")
 _MASSES = {"msun": 1.0, "msol": 1.0}
 _LENGTHS = {"kpc": 1e-3, "mpc": 1.0, "gpc": 1e3}
@@ -20,6 +23,7 @@ _QUANTITY = re.compile(
     r"(?P<number>\d+\.?\d*(?:e[-+]?\d+)?)?(?:h\^(?P<before>-?\d))?"
     r"(?P<unit>[a-z]+?)(?:(?P<over>/h)|h\^(?P<after>-?\d))?"
 )
+_ONE_GROUP, _LEAST_FILLED, _BY_CHANCE = 0.03, 0.7, 1e-3
 _HEAVIEST_HALO = (1e5, 1e17)  # Msun. Outside this range, the unit must be wrong.
 
 
@@ -30,10 +34,12 @@ class Units:
     Attributes:
         known: The user's options, over those of a named simulation, over what the file states.
         file_weight: The file's own weight for each halo, per Mpc^3, unless an option replaces it.
+        partial: Why the box that is known cannot be the volume of the trees, if it cannot.
     """
 
     known: ReadOptions
     file_weight: Floats | None
+    partial: str = ""
 
     @classmethod
     def of(cls, catalogue: Catalogue, options: ReadOptions) -> Self:
@@ -44,7 +50,10 @@ class Units:
         # Codes without baryons or a power spectrum write 0 for them.
         known = {key: value for key, value in known.items() if value or value is False}
         replaced = options.weights or options.volume or options.box_size
-        return cls(ReadOptions(**known | options.given()), None if replaced else catalogue.weight)
+        is_sized = options.volume or options.box_size
+        partial = "" if is_sized else catalogue.partial or _crowding(catalogue)
+        weight = None if replaced else catalogue.weight
+        return cls(ReadOptions(**known | options.given()), weight, partial)
 
     def masses(self, catalogue: Catalogue) -> Floats:
         """The halos' masses in Msun."""
@@ -81,6 +90,11 @@ class Units:
                 missing = ", ".join(self.missing_cosmology())
                 raise InputError(f'weights="mass_function" needs the options {missing}')
             return root_weights(root_mass, z, cosmology), "weights follow the halo mass function"
+        if self.partial:
+            raise InputError(
+                f"this is only a part of its box, as {self.partial}; give the option volume, in "
+                'Mpc^3, for that part, or weights="mass_function"'
+            )
         volume, box = self.known.volume, self.known.box_size
         if box is not None:
             volume = float(np.float64(self._convert("box_size", box, _LENGTHS)) ** 3)
@@ -115,3 +129,20 @@ class Units:
         power = int(found["before"] or 0) + int(found["after"] or 0) - bool(found["over"])
         size = float(found["number"] or 1) * units[found["unit"]]
         return size * self._h() ** power if power else size
+
+
+def _crowding(catalogue: Catalogue) -> str:
+    """Along some axis of the periodic box, do the roots leave a gap that chance would not?"""
+    if catalogue.position is None:
+        return ""
+    roots = np.sort(catalogue.position[catalogue.descendant_id < 0] % 1, axis=0)
+    if not len(roots):
+        return ""
+    filled = 1 - np.diff(roots, axis=0, append=roots[:1] + 1).max()
+    if filled < _ONE_GROUP and len(roots) > 1:  # Such an extract is for study, not for counting.
+        logger.warning(
+            "These trees all lie in one place, so their weights cannot give a mass function"
+        )
+        return ""
+    is_crowded = filled < _LEAST_FILLED and len(roots) * filled ** (len(roots) - 1) < _BY_CHANCE
+    return f"its trees fill {filled:.0%} of one side" * bool(is_crowded)

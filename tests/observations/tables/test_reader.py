@@ -172,7 +172,7 @@ def test_one_of_several_redshifts_is_picked_by_z(text, read):
 def test_series_that_repeat_their_masses_are_picked_by_label_or_number(read):
     text = table(STATED + "mass phi err\n# quiescent", MASS, PHI / 3, ERROR)
     text += table("# all galaxies", MASS, PHI, ERROR)
-    with pytest.raises(InputError, match=r"\(2\) z=0.1, all galaxies.*sample=1"):
+    with pytest.raises(InputError, match=r"\(2\) z=0.1, all galaxies.*sample=N"):
         read(text)
     check(read(text, sample="all"))
     check(read(text, sample=2))

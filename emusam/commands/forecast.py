@@ -1,0 +1,61 @@
+"""`emusam forecast`."""
+
+import argparse
+from pathlib import Path
+
+from emusam.commands import Status
+from emusam.commands.options import positive
+from emusam.commands.predict import add_draws, add_masses
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--z", type=float, nargs=2, required=True, metavar=("LOW", "HIGH"), help="the redshifts"
+    )
+    parser.add_argument(
+        "--area", type=float, nargs="+", required=True, help="square degrees; one for each field"
+    )
+    limit = parser.add_mutually_exclusive_group(required=True)
+    limit.add_argument("--above", type=float, metavar="LOG", help="log10 Msun, or log10 Msun/yr")
+    limit.add_argument("--brighter-than", type=float, metavar="MAG", help="a UV magnitude")
+    parser.add_argument("--apparent", action="store_true", help="that magnitude is apparent")
+    parser.add_argument("--quantity", choices=("stellar", "sfr", "uv"), help="as the limit implies")
+    parser.add_argument("--fields", type=positive, metavar="N", help="split the area in N fields")
+    parser.add_argument("--aspect", type=float, default=1.0, help="long side over short side (1)")
+    parser.add_argument(
+        "--completeness",
+        type=float,
+        nargs="+",
+        default=[1.0],
+        metavar="X",
+        help="the share found; or pairs of a mass or magnitude and the share there",
+    )
+    add_masses(parser)
+    parser.add_argument(
+        "--at-least", type=positive, metavar="N", help="also give the chance of finding N or more"
+    )
+    add_draws(parser)
+    parser.add_argument("--out", type=Path, metavar="FILE", help="also save the table, as ECSV")
+
+
+def run(options: argparse.Namespace) -> Status:
+    from emusam.predictions.forecasts import forecast
+
+    curve = options.completeness
+    names = "brighter_than apparent fields aspect scatter masses run draws seed exact"
+    counts = forecast(
+        options.z,
+        options.area,
+        options.above,
+        options.quantity or ("uv" if options.above is None else "stellar"),
+        completeness=curve[0] if len(curve) == 1 else (curve[::2], curve[1::2]),
+        **{name: getattr(options, name) for name in names.split()},
+    )
+    print(counts)
+    if options.at_least is not None:
+        print(
+            f"{'Chance':10}{counts.p_at_least(options.at_least):.2g} of {options.at_least} or more"
+        )
+    if options.out is not None:
+        counts.write(options.out)
+    return Status.DONE

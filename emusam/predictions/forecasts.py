@@ -1,0 +1,222 @@
+"""Forecast the number of galaxies in a survey."""
+
+import logging
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emusam.cosmology import Cosmology
+from emusam.observables.measurement import Measurement
+from emusam.observables.quantities import find_observable, quantity_name
+from emusam.observations.axes import Axis
+from emusam.observations.conventions import stellar_mass_scatter
+from emusam.observations.covariance.shells import Shells
+from emusam.predictions.counts import Forecast
+from emusam.predictions.field import Fields
+from emusam.predictions.predictor import DRAWS, Predictor, as_usually_seen
+from emusam.runtime.arrays import Floats
+from emusam.runtime.errors import InputError
+from emusam.runtime.units import finite_number, finite_numbers
+
+logger = logging.getLogger(__name__)
+
+Completeness = float | tuple[ArrayLike, ArrayLike] | Callable[[Floats], ArrayLike]
+
+# Four Gauss-Legendre points take the mean of a density that falls by 3 dex within 0.1%.
+_FEWEST_SHELLS, _LN_A_PER_SHELL = 4, 0.15
+_BIN = 0.1  # dex, or 2.5 times as many magnitudes.
+_BEYOND = 1.5  # dex past the end of the default bins, where there are no more galaxies.
+_UNRESOLVED_RANGE = 0.3  # dex, over which densities just below `rarest` could go on.
+_BIAS_DRAWS = 16
+
+
+@dataclass(frozen=True, eq=False)
+class _Selection:
+    """Which galaxies are counted: those beyond `limit`, each with its `completeness`."""
+
+    axis: Axis
+    limit: float
+    apparent: bool
+    completeness: Completeness
+
+    @classmethod
+    def of(
+        cls,
+        axis: Axis,
+        above: float | None,
+        brighter_than: float | None,
+        apparent: bool,
+        completeness: Completeness,
+    ) -> Self:
+        """From a caller's keywords."""
+        is_light = axis.scale < 0
+        limit, other = (brighter_than, above) if is_light else (above, brighter_than)
+        if limit is None or other is not None or (apparent and not is_light):
+            raise InputError(
+                "give above, as a log10 mass or SFR; or quantity='uv' with brighter_than, as a "
+                "magnitude, and apparent=True if it is not an absolute one"
+            )
+        name = "brighter_than" if is_light else "above"
+        if is_light and (finite_number(limit, name, (-40, 40), axis.unit) > 0) != apparent:
+            kind = "an absolute" if apparent else "an apparent"
+            raise InputError(f"{name} = {limit} looks like {kind} magnitude; change apparent")
+        limits = (5, 40) if apparent else (axis.limits[0] + 1, axis.limits[1] - 1)
+        return cls(axis, finite_number(limit, name, limits, axis.unit), apparent, completeness)
+
+    def bins(self, z: float, cosmology: Cosmology) -> tuple[Floats, Floats]:
+        """Rising edges from the limit to beyond the rarest galaxies, and the shares found."""
+        modulus = 0.0
+        if self.apparent:  # For a spectrum that is flat in frequency, as young stars' nearly is.
+            distance = float(cosmology.luminosity_distance(z))
+            modulus = 5 * math.log10(distance * 1e5) - 2.5 * math.log10(1 + z)
+        axis, start = self.axis, self.limit - modulus
+        rarest = axis.usual[1 if axis.scale > 0 else 0] + _BEYOND * axis.scale
+        count = max(math.ceil((rarest - start) / (_BIN * axis.scale)), 1)
+        edges = np.sort(start + _BIN * axis.scale * np.arange(count + 1))
+        return edges, self._shares((edges[1:] + edges[:-1]) / 2 + modulus)
+
+    def _shares(self, centres: Floats) -> Floats:
+        given: Any = self.completeness
+        try:
+            if callable(given):
+                given = _called(given, centres)
+            elif np.ndim(given):
+                places, shares = np.array(given, dtype=float)
+                order = np.argsort(finite_numbers(places, "completeness", (-40, 40)))
+                finite_numbers(shares, "completeness", (0, 1))
+                given = np.interp(centres, places[order], shares[order])
+            return np.broadcast_to(finite_numbers(given, "completeness", (0, 1)), centres.shape)
+        except InputError:
+            raise
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                "give completeness as one share, as two lists (places, shares), or as a function"
+            ) from error
+
+
+def _called(function: Callable[[Any], Any], centres: Floats) -> Any:
+    try:
+        return function(centres)
+    except (TypeError, ValueError):  # It was written for one number at a time.
+        return [function(centre) for centre in centres]
+
+
+class _Shell(NamedTuple):
+    """At one redshift, by draw: galaxies per Mpc^3, and that times their bias."""
+
+    density: Floats
+    biased: Floats
+    is_resolved: bool
+
+    @classmethod
+    def of(cls, predictor: Predictor, m: Measurement, shares: Floats, exact: bool) -> "_Shell":
+        """Summed over these bins, of whose galaxies `shares` are found."""
+        estimate = predictor.estimate(m, exact)
+        band, bias = predictor.as_band(estimate, m, exact), estimate.bias
+        rising = np.argsort(m.log_centres)
+        if np.isnan(bias).any():  # An emulator of an earlier release does not know the halos.
+            some = predictor.first(_BIAS_DRAWS).estimate(m, exact=True)
+            bias = (some.phi * some.bias).sum(axis=0) / (some.phi.sum(axis=0) + 1e-300)
+            bias[rising] = np.maximum.accumulate(bias[rising])  # Bins beyond its last are empty.
+        counted = rising[shares[rising] > 0]
+        if not band.complete[counted].all():
+            reached = m.log10_mass[rising[band.complete[rising]]]
+            raise InputError(
+                f"at z = {m.z:.2f} the forests lack the light halos of some of these galaxies; move"
+                " the limit" + (f" to beyond {reached[0]:.1f} there" if len(reached) else "")
+            )
+        each = band.phi * shares * (m.high - m.low)
+        return cls(each.sum(axis=1), (each * bias).sum(axis=1), bool(band.resolved[counted].any()))
+
+
+def forecast(
+    z: tuple[float, float],
+    area: ArrayLike,
+    above: float | None = None,
+    quantity: str = "stellar",
+    *,
+    brighter_than: float | None = None,
+    apparent: bool = False,
+    fields: int | None = None,
+    aspect: float = 1.0,
+    completeness: Completeness = 1.0,
+    scatter: float | None = None,
+    masses: str = "observed",
+    run: str | Path | None = None,
+    draws: int = DRAWS,
+    seed: int = 1,
+    exact: bool = False,
+) -> Forecast:
+    """How many galaxies a survey will find. Volumes and distances are in the run's cosmology.
+
+    Args:
+        z: The survey's lowest and highest redshift.
+        area: Its area in square degrees; or a list, with the area of each separate field.
+        above: Count galaxies above this mass in log10 Msun, or this SFR in log10 Msun/yr.
+        quantity: "stellar", "sfr" or "uv".
+        brighter_than: For "uv", count those brighter than this absolute AB magnitude.
+        apparent: `brighter_than` is an apparent magnitude, in a filter that sees the rest UV.
+        fields: Split `area` into this many equal fields, far enough apart to be independent.
+        aspect: Each field's long side over its short side.
+        completeness: The share of galaxies that the survey finds: one number; a function of the
+            log10 mass or magnitude, of the same kind as the limit; or two lists, (places, shares).
+        scatter: The random error of the masses in dex, or of the magnitudes. For observed stellar
+            masses the default is that of the bundled surveys at each redshift.
+        masses: "observed" stellar masses carry each draw's systematic error; "true" ones do not.
+        run: A run folder, or a shipped run, as for `emusam.predict`.
+        draws: How many of the posterior's draws to use.
+        seed: Chooses the draws, and their random errors.
+        exact: Run the real model on the same draws, in place of the emulator.
+    """
+    ends = finite_numbers(z, "z", (0, 20))
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise InputError(f"z is {z}; give the survey's lowest and highest redshift, as in (8, 10)")
+    whole = as_usually_seen((ends[0], ends[1]), None, quantity, scatter, masses)
+    survey = Fields.of(area, fields, aspect)
+    axis = find_observable(quantity).axis
+    selection = _Selection.of(axis, above, brighter_than, apparent, completeness)
+    predictor = Predictor.load(run, draws, seed)
+    if not exact:
+        predictor.emulator.check_redshift(whole)
+    source = predictor.model if exact else predictor.emulator
+    cosmology = (predictor.model.measured if exact else predictor.emulator.cosmology).at({})
+
+    count = _FEWEST_SHELLS + int(math.log((1 + ends[1]) / (1 + ends[0])) / _LN_A_PER_SHELL)
+    points, weights = np.polynomial.legendre.leggauss(count)
+    redshifts, depths = ends.mean() + np.ptp(ends) / 2 * points, np.ptp(ends) / 2 * weights
+    volumes = survey.solid_angle * depths * cosmology.volume_element(redshifts)
+
+    def at(z: float) -> _Shell:
+        edges, shares = selection.bins(z, cosmology)
+        measurement = as_usually_seen(whole.z, edges, quantity, scatter, masses).at(z)
+        if scatter is None and measurement.scatter:
+            measurement = measurement.with_scatter(stellar_mass_scatter(z))
+        return _Shell.of(predictor, measurement, shares, exact)
+
+    density, biased, is_resolved = map(np.array, zip(*map(at, redshifts.tolist()), strict=True))
+    expected, biased = volumes @ density, volumes * biased.T
+    # Each Gauss-Legendre point lies inside the shell that its weight stands for.
+    matter = survey.density_covariance(Shells(cosmology, ends[0] + np.r_[0, np.cumsum(depths)]))
+    spread = np.sqrt(np.maximum(((biased @ matter) * biased).sum(axis=1), 0))
+    fewest = source.rarest * _UNRESOLVED_RANGE * abs(axis.scale) * volumes.sum()
+    resolved = bool(is_resolved.any() and np.quantile(expected, 0.975) >= fewest / len(volumes))
+    if not resolved:
+        logger.warning("These galaxies are rarer than the forests resolve; the count is a guess")
+    limit = f"{quantity_name(quantity)} {'>' if axis.scale > 0 else '<'} {selection.limit:g}"
+    meta = {
+        "survey": f"{limit}{' (apparent)' * apparent} at {whole.redshift_label}, in "
+        f"{survey.areas.sum():g} square degrees",
+        "z_range": ends.tolist(),
+        "fields": len(survey.areas),
+        "aspect": survey.aspect,
+        "masses": masses,
+        "exact": exact,
+    }
+    cosmic_variance, bias = np.array([spread, biased.sum(axis=1)]) / (expected + 1e-300)
+    volume = float(volumes.sum())
+    return Forecast(expected, cosmic_variance, bias, volume, resolved, float(fewest), meta, seed)

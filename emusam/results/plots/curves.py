@@ -1,0 +1,85 @@
+"""Single mass functions, histories, relations and forecasts."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from emusam.observables.quantities import find_observable
+from emusam.observations import MassFunction
+from emusam.predictions.band import QUANTILES
+from emusam.predictions.counts import Forecast
+from emusam.predictions.curve import Curve
+from emusam.results.plots import style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+SIZE = (6.0, 4.4)
+_MOST_BARS = 40
+
+
+def plot_mass_function(
+    data: MassFunction,
+    ax: "Axes | None" = None,
+    *,
+    color: Any = style.DATA,
+    label: str | None = None,
+) -> "Axes":
+    """Draw a measured mass function as points, or one that has no errors as a line."""
+    ax, label = style.axes(ax, SIZE), style.data_label(data) if label is None else label
+    if (data.error > 0).any():
+        style.draw_data(ax, data, color, fmt="o", ms=3.2, lw=0.8, label=label)
+    else:
+        ax.plot(data.centres, np.where(data.phi > 0, data.phi, np.nan), color=color, label=label)
+    observable = find_observable(data.quantity)
+    ax.set(xlabel=observable.label, ylabel=style.density_label(observable), yscale="log")
+    ax.legend(loc="lower left", fontsize=9, edgecolor="none", framealpha=1)
+    return ax
+
+
+def plot_curve(
+    curve: Curve, ax: "Axes | None" = None, *, color: Any = style.MODEL, label: str | None = None
+) -> "Axes":
+    """Draw a history, relation or cumulative density. Dotted lines enclose 68% of the galaxies."""
+    ax, order = style.axes(ax, SIZE), np.argsort(curve.at)
+    quantiles = curve.quantile(list(QUANTILES.values()))
+    style.draw_band(ax, curve.at[order], quantiles[:, order], color, label)
+    if (spread := curve.spread) is not None:
+        lines = ax.plot(curve.at[order], spread.T[order], color=color, ls=":", lw=1)
+        lines[0].set_label("68% of galaxies" if label is None else None)
+    ax.set(xlabel=curve.x.label, ylabel=curve.y.label)
+    ax.set_yscale("linear" if curve.y.unit == "mag" else "log")
+    ax.legend(frameon=False, fontsize=9)
+    return ax
+
+
+plot_history = plot_relation = plot_curve
+
+
+def plot_forecast(
+    counts: Forecast,
+    ax: "Axes | None" = None,
+    *,
+    color: Any = style.MODEL,
+    label: str | None = None,
+) -> "Axes":
+    """Draw the chance of each number of galaxies, and mark the median of the expected number."""
+    ax = style.axes(ax, SIZE)
+    low, high = np.quantile(counts.draws, [0.002, 0.998], method="inverted_cdf")
+    width = (high - low) // _MOST_BARS + 1
+    edges = np.arange(low, high + width + 1, width) - 0.5
+    chance = np.histogram(counts.draws, edges)[0] / (len(counts.draws) * width)
+    ax.stairs(chance, edges, fill=True, color=color, alpha=0.25, lw=0)
+    ax.stairs(chance, edges, color=color, label=label or "with cosmic variance and Poisson noise")
+    ax.axvline(
+        float(np.median(counts.expected)),
+        color=color,
+        ls="--",
+        lw=1,
+        label=None if label else "expected",
+    )
+    ax.set(xlabel="number of galaxies", ylabel="probability of each number")
+    ax.locator_params(axis="x", integer=True)
+    ax.margins(y=0.2)
+    ax.legend(frameon=False, fontsize=9, loc="upper right")
+    return ax

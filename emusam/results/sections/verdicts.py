@@ -1,0 +1,80 @@
+"""The report's opening: what a referee would ask."""
+
+from scipy.special import chdtrc
+
+from emusam.results import summary
+from emusam.results.checks import check_fitted
+from emusam.results.goodness import Goodness, piled_parameters, pulled_parameters
+from emusam.results.run import Run
+from emusam.results.sections.section import Block, Notice, Section
+
+FAILING = 0.01
+"""A check fails if its p-value is below this."""
+
+
+def verdicts(run: Run) -> Section:
+    """Convergence, the fit, the checks, the priors and the evidence, a sentence or two on each."""
+    if (result := run.result) is None:
+        return Section("Verdicts", [Notice("Not converged: there are no draws yet.", "bad")])
+    told = ("is piled against", "evidence")  # These have verdicts of their own.
+    warnings = [text for text in result.summary["warnings"] if not any(t in text for t in told)]
+    goodness = Goodness.of(run)
+    blocks: list[Block] = [
+        Notice(
+            f"{summary.verdict(result, run.config)} {summary.standard(result)}",
+            "good" if result.converged else "bad",
+        ),
+        *(Notice(text, "warning") for text in warnings),
+        _fit(goodness),
+        _checks(run),
+        *_priors(run),
+        summary.evidence(result),
+        summary.cost(result),
+        _by_survey(goodness),
+    ]
+    return Section("Verdicts", blocks)
+
+
+def _fit(goodness: Goodness) -> Notice:
+    text = f"The best draw has χ² = {goodness.chi_squared:.1f} for {goodness.bins} bins."
+    poor = [name for name, (chi2, bins) in goodness.surveys.items() if chdtrc(bins, chi2) < FAILING]
+    if poor:
+        text += f" It is too high for {', '.join(poor)}."
+    is_bad = chdtrc(goodness.bins, goodness.chi_squared) < FAILING
+    return Notice(text, "bad" if is_bad else "warning" if poor else "good")
+
+
+def _checks(run: Run) -> Notice:
+    checks = check_fitted(run)
+    failed = [
+        f"{c.data.name} (p {'' if '<' in str(c.full) else '= '}{c.full})"
+        for c in checks
+        if c.full.p_value < FAILING
+    ]
+    if not failed:
+        return Notice(f"No fitted set fails its predictive check at p < {FAILING:g}.", "good")
+    count = f"{len(failed)} of the {len(checks)} fitted sets"
+    return Notice(f"The predictive check fails for {count}: {', '.join(failed)}.", "warning")
+
+
+def _priors(run: Run) -> list[Notice]:
+    piled = "; ".join(f"{name} on its {limit}" for name, limit in piled_parameters(run).items())
+    pulled = ", ".join(f"{name} ({pull:+.1f}σ)" for name, pull in pulled_parameters(run).items())
+    return [
+        Notice(f"Piled against a limit of the prior, which then decides them: {piled}.", "warning")
+        if piled
+        else Notice("No parameter piles against a limit of its prior.", "good"),
+        Notice(
+            f"Pulled over 3σ from their priors, perhaps for missing physics: {pulled}.", "warning"
+        )
+        if pulled
+        else Notice("No parameter is pulled over 3σ from its prior.", "good"),
+    ]
+
+
+def _by_survey(goodness: Goodness) -> summary.Table:
+    rows = tuple(
+        (name, str(bins), f"{chi2:.1f}", "too high" if chdtrc(bins, chi2) < FAILING else "fine")
+        for name, (chi2, bins) in goodness.surveys.items()
+    )
+    return summary.Table(("survey", "bins", "χ²", "verdict"), rows)
