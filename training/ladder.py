@@ -1,9 +1,9 @@
 """Fit the ladder of models: `python training/ladder.py DIR [RUNG ...]`.
 
 Each rung of configs/ladder is fitted in DIR, starting from the rung above it. The top one starts
-from the shipped `cosmic`. A rung may end in "+seed" for other forests, or in "+wide" for priors
-twice as wide on the physics and the light. With no RUNG it fits them all, repeats the closest
-contest in both ways, and draws the manual's figure. Whatever DIR already holds is used again.
+from DIR/cosmic, or else from the shipped run. A rung may end in "+seed" for other forests, or in
+"+wide" for priors twice as wide on the physics and the light. With no RUNG it fits all,
+repeats the closest contest in both ways, and draws the manual's figure. It reuses what DIR holds.
 """
 
 import logging
@@ -60,7 +60,8 @@ def fit(folder: Path, name: str, workers: int | None = None) -> Path:
             config, parameters={n: widened(n, p) for n, p in config.parameters.items()}
         )
     start = rung if variant else STARTS[rung]
-    source = SHIPPED["cosmic"] if start is None else folder / start
+    source = folder / (start or "cosmic")
+    source = source if start or source.exists() else SHIPPED["cosmic"]
     emusam.run_inference(
         config, folder / name, start=source, resume=True, report=False, workers=workers
     )

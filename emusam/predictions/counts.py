@@ -110,7 +110,7 @@ class Forecast:
             "Survey": f"{self.meta['survey']} ({self.volume:.3g} Mpc^3)",
             "Expected": f"{median} galaxies (68% of the posterior: {low} to {high})",
             "Count": "{1} to {3} in 68% of such surveys, and {0} to {4} in 95%".format(*counts),
-            "Errors": "{} from the posterior, {} from cosmic variance, {} from Poisson noise".format(
+            "Errors": "{} (posterior), {} (cosmic variance) and {} (Poisson noise)".format(
                 *map(_rounded, self.errors.values())
             ),
             "Halos": f"a bias of {np.median(self.bias):.2g} gives a cosmic variance of "

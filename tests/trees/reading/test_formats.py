@@ -66,7 +66,9 @@ def test_the_files_of_one_box_are_read_together_and_never_as_the_whole(tmp_path)
     others = [halo for halo in HALOS if halo not in subhalo]
     (tmp_path / "tree_0_0_0.dat").write_text(tree_files.consistent_trees(others))
     (tmp_path / "tree_0_0_1.dat").write_text(tree_files.consistent_trees(subhalo))
-    assert described(Forest.read(tmp_path)) == HOST_TREES
+    with pytest.raises(InputError, match="2 of the box's 8 or more files"):
+        Forest.read(tmp_path)
+    assert described(Forest.read(tmp_path, volume=1000)) == HOST_TREES
     with pytest.raises(InputError, match=r"only a part of its box.*volume"):
         Forest.read(tmp_path / "tree_0_0_1.dat")
     part = Forest.read(tmp_path / "tree_0_0_1.dat", volume=1000)
@@ -117,3 +119,40 @@ def test_the_order_of_the_rows_does_not_matter(read):
     forward, backward = read("millennium"), read("millennium", HALOS[::-1])
     assert np.array_equal(forward.mass, backward.mass)
     assert backward.tree_id.tolist() == [14, BIG]
+
+
+def test_a_lone_file_of_a_divided_box_is_a_question(tmp_path):
+    for name, options in (("tree_0_2_4.dat", {}), ("tree_0_0_0.dat", {"simulation": "bolshoi"})):
+        (path := tmp_path / name).write_text(tree_files.consistent_trees())
+        with pytest.raises(InputError, match="1 of the box's 125"):
+            Forest.read(path, **options)
+        path.unlink()
+
+
+@pytest.mark.parametrize("extent", [1.0, 0.25])
+def test_trees_that_fill_only_a_part_of_their_box_are_a_question(tmp_path, extent):
+    halos = [
+        (2 * i + j, -1 if j else 2 * i + 1, -1, 3 + j, 10.0) for i in range(40) for j in (0, 1)
+    ]
+    path = tree_files.write_galacticus(tmp_path / "t.hdf5", halos)
+    with h5py.File(path, "r+") as file:
+        places = np.random.default_rng(1).uniform(-0.1, extent - 0.1, (80, 3)) % 1
+        file["forestHalos/position"] = 1000 * tree_files.BOX * places
+    if extent == 1:
+        assert Forest.read(path).weight[0] == pytest.approx((H / tree_files.BOX) ** 3)
+    else:
+        with pytest.raises(InputError, match=r"fill 2\d% of one side"):
+            Forest.read(path)
+
+
+def test_galacticus_times_stand_for_redshifts(tmp_path):
+    from astropy.cosmology import FlatLambdaCDM
+
+    path = tree_files.write_galacticus(tmp_path / "t.hdf5")
+    with h5py.File(path, "r+") as file:
+        z = 1 / file["forestHalos"].pop("expansionFactor")[()] - 1
+        file["forestHalos/time"] = FlatLambdaCDM(100 * H, 0.27).age(z).to_value("Myr")
+        file["units"].attrs.update(timeUnitsInSI=3.15576e13, timeHubbleExponent=0)
+    forest = Forest.read(path)
+    assert described(forest) == HOST_TREES
+    assert forest.redshift.max() == pytest.approx(3, abs=1e-3)
