@@ -1,11 +1,13 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PIP := $(BIN)/pip install --quiet --disable-pip-version-check
+RUNNABLE := $(VENV)/.runnable
 INSTALLED := $(VENV)/.installed
 
-.PHONY: run test lint install lock
+.PHONY: run test lint docs install lock
 
-run: $(INSTALLED)
+run: $(RUNNABLE)
 	$(BIN)/python -m emusam.infer quick --out runs/quick --resume
 
 test: $(INSTALLED)
@@ -17,15 +19,25 @@ lint: $(INSTALLED)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: $(INSTALLED)
+	$(BIN)/sphinx-build --quiet --fail-on-warning --fresh-env docs build/docs
+
 install: $(INSTALLED)
 
-$(INSTALLED): requirements.lock pyproject.toml
+$(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "emusam needs Python 3.11 or newer; try: make PYTHON=python3.11"; exit 1; }
-	test -x $(BIN)/pip || $(PYTHON) -m venv $(VENV)
-	$(BIN)/pip install --quiet --disable-pip-version-check --requirement requirements.lock
-	$(BIN)/pip install --quiet --disable-pip-version-check --no-deps --no-build-isolation --editable .
+	$(PYTHON) -m venv $(VENV)
+
+# Only what emusam itself needs, at the locked versions: no MPI, and no tools for testing.
+$(RUNNABLE): requirements.lock pyproject.toml | $(BIN)/pip
+	$(PIP) --constraint requirements.lock --editable .
 	touch $@
+
+$(INSTALLED): requirements.lock pyproject.toml | $(BIN)/pip
+	$(PIP) --requirement requirements.lock
+	$(PIP) --no-deps --no-build-isolation --editable .
+	touch $@ $(RUNNABLE)
 
 # Pin what is installed. The local part of a version, such as +cpu, is specific to one machine.
 lock:

@@ -45,7 +45,11 @@ def widened(name: str, prior: object) -> object:
     if not isinstance(prior, emusam.Uniform) or name in (*NUISANCE, "mass_scatter"):
         return prior
     width = prior.high - prior.low
-    low = prior.low if name in (*SHARES, *POSITIVE, "uv_boost") else prior.low - width / 2
+    low = (
+        prior.low
+        if name in (*SHARES, *POSITIVE, "uv_boost", "beta_floor")
+        else prior.low - width / 2
+    )
     return emusam.Uniform(low, min(low + 2 * width, 1 if name in SHARES else math.inf))
 
 

@@ -20,7 +20,7 @@ def load_survey(path: str | Path) -> tuple[MassFunction, Survey]:
             raise InputError(f"{path}: unknown section '{key}'; {suggest(key, _SECTIONS)}")
     for key in _SECTIONS:
         if not table.get(key):
-            raise InputError(f"{path} needs a [{key}] section; docs/covariance.md has an example")
+            raise InputError(f"{path} needs a [{key}] section; docs/data.md has an example")
     try:
         settings = build(DataSettings, table["data"], "data")
         survey = build(Survey, table["survey"], "survey")

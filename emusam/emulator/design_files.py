@@ -20,7 +20,7 @@ _LAYOUT = "datasets 'points' (run, parameter) and 'vectors' (run, bin), and an a
 def read_design(path: str | Path, names: Sequence[str], bins: int) -> Design:
     """Read runs of the free parameters `names`, each with a vector of `bins` values.
 
-    The file is one of our own, or follows a layout in docs/emulator.md.
+    The file is one of our own, or follows a layout in docs/running.md.
     """
     import h5py
 

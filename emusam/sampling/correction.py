@@ -12,7 +12,8 @@ from emusam.runtime.record import Record
 _FEWEST_RUNS = 24
 _GENEROSITY = 2.0  # Standard deviations. Too high an E costs one rejection; too low, a long stay.
 _SIGMA_PER_MAD = 1.4826
-_LIMITS = (-4.0, 6.0)  # In standard deviations. One wild run must not bend the process.
+_DISTRUST = 2.0
+_LIMITS = (-3.0, 4.0)  # In standard deviations. One wild run must not bend the process.
 _FITTED_RUNS, _FIT_STEPS = 400, 20
 
 
@@ -34,11 +35,16 @@ class Correction(Record):
         unit = _SIGMA_PER_MAD * float(np.median(np.abs(errors - level))) + 1e-9
         centre = positions.mean(axis=0)
         sites, values = positions - centre, np.clip((errors[:, None] - level) / unit, *_LIMITS)
-        if kernel is not None:
-            return cls(replace(kernel.process, sites=sites, values=values), centre, level, unit)
-        lengths = 1.5 * np.sqrt(len(centre)) * (sites.std(axis=0) + 1e-9)
-        process = RoughProcess(sites, values, lengths, signal=1.0, noise=0.2)
-        return cls(process.refitted(_FITTED_RUNS, _FIT_STEPS), centre, level, unit)
+        if kernel is None:
+            lengths = 1.5 * np.sqrt(len(centre)) * (sites.std(axis=0) + 1e-9)
+            first = RoughProcess(sites, values, lengths, signal=1.0, noise=0.2)
+            process = first.refitted(_FITTED_RUNS, _FIT_STEPS)
+        else:
+            process = kernel.process
+        # Measured on the presets: where errors are mostly rough, new runs bear out only half of the
+        # mean, because the few large errors of the outskirts leak into it.
+        trusted = values / (1 + _DISTRUST * process.noise)
+        return cls(replace(process, sites=sites, values=trusted), centre, level, unit)
 
     def mean(self, positions: Floats) -> Floats:
         """The likeliest error."""

@@ -77,7 +77,7 @@ class Forest(Trees):
 
     @classmethod
     def read(cls, path: str | PathLike[str], **options: Any) -> Forest:
-        """Read a stored forest, a table of nodes, or a simulation's trees (see docs/nbody.md).
+        """Read a stored forest, a table of nodes, or a simulation's trees (see docs/model.md).
 
         Millennium database CSV, consistent-trees and Galacticus HDF5 files are told apart by their
         contents. The `options` are the attributes of `emusam.trees.reading.ReadOptions`.

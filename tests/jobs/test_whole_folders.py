@@ -67,7 +67,7 @@ def test_opening_the_draws_runs_no_code_and_a_changed_file_is_refused_by_name(
             use(folder)
     assert not trace.exists()
     law.write_text(LAW)
-    assert Run.load(folder).analysis and trace.exists()
+    assert Run.load(folder).analysis.derived_rates and trace.exists()
 
 
 def test_an_earlier_folder_that_lacks_its_table_still_opens_its_draws(project, tmp_path):
