@@ -178,7 +178,7 @@ def main() -> None:
         run_default(problem, state)
     for name in [name for name in chains if name in args.only]:
         density = Counted(
-            exact if args.exact else SurrogatePosterior(state.emulator, 1.0).potential
+            exact if args.exact else SurrogatePosterior.of(state.emulator, 1.0).potential
         )
         drawn = ensemble_draws(chains[name](density, start, scaling), density, args.calls)
         report(name, drawn, density.calls, density.calls * price)

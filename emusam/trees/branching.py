@@ -21,7 +21,13 @@ class GrowthLimits:
     """The branching rate's three coefficients, and the three limits on a step.
 
     The rate is that of extended Press-Schechter theory, times
-    g0 (sigma_progenitor / sigma)^gamma_1 (w / sigma)^gamma_2.
+    g0 (sigma_progenitor / sigma)^gamma_1 (w / sigma)^gamma_2, where w is the threshold
+    for collapse over the growth factor.
+
+    Attributes:
+        first_order_accuracy: The longest step in w, over sqrt(2 [sigma^2(M / 2) - sigma^2(M)]).
+        max_merge_probability: The largest chance that a halo splits in one step.
+        max_accretion_fraction: The largest share of its mass that is unresolved in one step.
     """
 
     g0: float = 0.57

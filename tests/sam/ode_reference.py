@@ -69,9 +69,8 @@ class OdeModel:
 
     def derivative(self, t, y, t0, m0, growth, satellites):
         p, x, mass = self.p, self.one_plus_z(t), m0 + growth * (t - t0)
-        cut_off = 1 + math.exp(
-            math.log10(mass / p["m_cool"] / x ** p.get("gamma_cool", 0)) / p["dlog_m_cool"]
-        )
+        moved = p.get("gamma_cool", 0) * math.log10(x) + p.get("delta_cool", 0) * (1 - 1 / x)
+        cut_off = 1 + math.exp((math.log10(mass / p["m_cool"]) - moved) / p["dlog_m_cool"])
         cooling = y[0] * x ** -p["alpha_cool"] / p["tau_cool"] * cut_off ** -p["beta_cool"]
         stars, wind = self.ism_rates(mass, self.radius_and_velocity(mass, x)[1], x)
         f_eject, returning = self.ejection(mass, x)

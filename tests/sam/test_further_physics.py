@@ -36,6 +36,7 @@ def typical_error(ours, reference, column):
     [
         (Physics(), {"f_stripped": 0.6}),
         (Physics(), {"gamma_cool": 1.5, "m_cool": 1e12, "dlog_m_cool": 0.3}),
+        (Physics(), {"delta_cool": 1.5, "m_cool": 1e12, "dlog_m_cool": 0.3}),
         (Physics(), {"tau_floor": 5.0, "alpha_floor": -1.0, "beta_floor": -0.7}),
         (Physics(), RETURN),
         (EJECTING, RETURN | {"f_eject": 0.4, "f_stripped": 0.3, "tau_return": 0.5}),

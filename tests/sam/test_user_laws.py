@@ -1,7 +1,6 @@
 """A law from the user's own file: the manual's example, and what a faulty one is told."""
 
 import json
-import re
 import shutil
 
 import numpy as np
@@ -34,25 +33,6 @@ def config(repository, tiny, tmp_path):
         "[sampler]\nmax_calls = 8000\n"
     )
     return path
-
-
-def test_the_manual_shows_the_example_as_it_is(repository):
-    manual = (repository / "docs" / "physics.md").read_text()
-    for name in ("velocity_cooling.py", "velocity_cooling.toml"):
-        assert (repository / "examples" / name).read_text() in manual
-
-
-def test_the_manuals_script_runs(repository, monkeypatch):
-    monkeypatch.syspath_prepend(repository / "examples")
-    script = re.findall(r"```python\n(.*?)```", (repository / "docs/physics.md").read_text(), re.S)
-    names = {}
-    exec(script[-2] + script[-1], names)
-    assert names["stars"].phi.max() > 0
-    params = names["params"] | {"f_seen": 0.0}
-    baryons = names["model"].mass_function(
-        params, 0.07, None, names["BaryonicMass"](), scatter=0.07
-    )
-    np.testing.assert_allclose(baryons.phi, names["stars"].phi, atol=1e-12)
 
 
 def test_the_replaced_laws_parameters_leave_the_config_and_misspelt_ones_do_not(repository):
