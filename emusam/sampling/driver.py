@@ -40,7 +40,9 @@ from emusam.sampling.verdict import (
 
 logger = logging.getLogger(__name__)
 
-_TRIAL_CALLS, _HOPELESS_CALLS_PER_DRAW = 2000, 25
+_TRIAL_CALLS, _MOST_RESTARTS = 2000, 3
+# Exact calls for each effective draw: at the end of the first trial, and at any later check.
+_SLOW, _TRAPPED = 25, 100
 
 
 class Sampler(Protocol):
@@ -164,16 +166,21 @@ def _check(state: State, progress: Progress) -> bool:
 
 
 def _is_hopeless(state: State) -> bool:
-    """Whether the first kept draws mix so slowly that it is cheaper to learn from them and restart.
+    """Whether the kept draws mix so slowly that it is cheaper to learn from them and restart.
 
-    This is judged once, so a long run never loses its draws.
+    After the trial, that takes a chain that is trapped, which leaves the draws worth very little.
     """
-    is_first = sum(stage.purpose == "tuning" for stage in state.stages) == 1
-    trial = max(_TRIAL_CALLS // len(state.chains), FEWEST_KEPT)
-    if state.settings.method != "guided" or not is_first or state.stage.rounds != trial:
+    # Each restart adds two tuning stages, as the abandoned one becomes one.
+    restarts = sum(stage.purpose == "tuning" for stage in state.stages) // 2
+    rounds, trial = state.stage.rounds, max(_TRIAL_CALLS // len(state.chains), FEWEST_KEPT)
+    is_trial = rounds == trial and not restarts
+    is_later = rounds > 2 * trial and is_check_due(rounds) and restarts < _MOST_RESTARTS
+    if state.settings.method != "guided" or not (is_trial or is_later):
         return False
     worst = worst_mixing(state)
-    return worst is None or trial * len(state.chains) > _HOPELESS_CALLS_PER_DRAW * worst[1]
+    return (
+        worst is None or rounds * len(state.chains) > (_SLOW if is_trial else _TRAPPED) * worst[1]
+    )
 
 
 def _tune_again(context: Context) -> None:

@@ -52,13 +52,15 @@ def test_sizes_grow_with_the_parameters_unless_they_are_given():
     assert SamplerSettings(population=20).sized(50).chains == 20
 
 
-def test_kept_draws_that_mix_hopelessly_are_given_up_once_and_the_rest_are_right(
-    targets, monkeypatch
+@pytest.mark.parametrize(("limit", "restarts"), [("_SLOW", 1), ("_TRAPPED", 3)])
+def test_kept_draws_that_mix_hopelessly_are_given_up_and_the_rest_are_right(
+    targets, monkeypatch, limit, restarts
 ):
-    monkeypatch.setattr(driver, "_HOPELESS_CALLS_PER_DRAW", 0)
-    result = targets["ridge"].fit(ess=2000)
+    monkeypatch.setattr(driver, limit, 0)
+    monkeypatch.setattr(driver, "_TRIAL_CALLS", 0)
+    result = targets["ridge"].fit(ess=2400)
     purposes = [stage["purpose"] for stage in result.summary["stages"]]
-    assert purposes[-4:] == ["tuning", "tuning", "tuning", "kept"]
+    assert purposes.count("tuning") == 1 + 2 * restarts and purposes[-1] == "kept"
     assert result.converged and targets["ridge"].worst_deviation(result.draws) < 4
 
 
