@@ -34,7 +34,7 @@ class Recipe(NamedTuple):
 
 RECIPES = {
     # ArviZ asks for 100 effective draws a chain. Seven bits hold a density to 0.4%.
-    "cosmic": Recipe(("sampler.r_hat=1.01", "sampler.ess=1600"), 40_000, 5200, 7),
+    "cosmic": Recipe(("sampler.r_hat=1.01", "sampler.ess=1600"), 40_000, 5000, 7),
     "resolved": Recipe((), 60_000, 4000),
 }
 

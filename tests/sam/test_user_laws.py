@@ -1,6 +1,7 @@
 """A law from the user's own file: the manual's example, and what a faulty one is told."""
 
 import json
+import re
 import shutil
 
 import numpy as np
