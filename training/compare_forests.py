@@ -1,6 +1,6 @@
 """Draw the mass functions of the `paper` and `resolved` forests at the paper's posterior medians.
 
-Run from the repository's root: `python training/compare_forests.py`.
+`python training/compare_forests.py` prints the offsets from the data, and writes forests.png.
 """
 
 import numpy as np
@@ -48,4 +48,4 @@ if __name__ == "__main__":
     ax.set(yscale="log", ylim=(1e-8, 0.1), xlabel=style.MASS_LABELS["stellar"])
     ax.set_ylabel(style.DENSITY_LABEL)
     ax.legend(frameon=False, loc="lower left")
-    figure.savefig("docs/figures/forests.png", dpi=130)
+    figure.savefig("forests.png", dpi=130)

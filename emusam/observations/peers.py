@@ -12,7 +12,7 @@ from emusam.runtime.errors import InputError, suggest
 from emusam.runtime.units import finite_number
 
 PEER_FOLDER = DATA_FOLDER / "peers"
-AS_OBSERVED = re.compile(r"universemachine.*|trinity|lgalaxies_2020|.*_convolved")
+AS_OBSERVED = re.compile(r"universemachine|trinity|lgalaxies_2020|.*_convolved")
 """The models whose masses already have an observer's scatter."""
 REDSHIFT_SLACK = 0.15
 
@@ -59,5 +59,5 @@ def as_tabulated(path: Path) -> MassFunction:
         name=path.stem,
         reference=header["reference"],
         cosmology=CONCORDANCE,
-        notes=("masses have an observer's scatter" if is_observed else "masses are true ones",),
+        notes=("masses have an observer's scatter" if is_observed else "masses are taken as true",),
     )
