@@ -68,17 +68,21 @@ class _Selection:
         limits = (5, 40) if apparent else (axis.limits[0] + 1, axis.limits[1] - 1)
         return cls(axis, finite_number(limit, name, limits, axis.unit), apparent, completeness)
 
-    def bins(self, z: float, cosmology: Cosmology) -> tuple[Floats, Floats]:
-        """Rising edges from the limit to beyond the rarest galaxies, and the shares found."""
-        modulus = 0.0
+    def bins(self, redshifts: Floats, cosmology: Cosmology) -> tuple[Floats, Floats]:
+        """Rising edges from the limit to past the rarest galaxies, by redshift; and shares found.
+
+        All redshifts have as many bins, so that they share a draw of the emulator's error. That
+        error is smooth in redshift, and must not average out.
+        """
+        moduli = np.zeros(len(redshifts))
         if self.apparent:  # For a spectrum that is flat in frequency, as young stars' nearly is.
-            distance = float(cosmology.luminosity_distance(z))
-            modulus = 5 * math.log10(distance * 1e5) - 2.5 * math.log10(1 + z)
-        axis, start = self.axis, self.limit - modulus
+            distances = cosmology.luminosity_distance(redshifts)
+            moduli = 5 * np.log10(distances * 1e5) - 2.5 * np.log10(1 + redshifts)
+        axis, step = self.axis, _BIN * self.axis.scale
         rarest = axis.usual[1 if axis.scale > 0 else 0] + _BEYOND * axis.scale
-        count = max(math.ceil((rarest - start) / (_BIN * axis.scale)), 1)
-        edges = np.sort(start + _BIN * axis.scale * np.arange(count + 1))
-        return edges, self._shares((edges[1:] + edges[:-1]) / 2 + modulus)
+        count = max(round((rarest - self.limit + moduli.mean()) / step), 1)
+        edges = np.sort(self.limit + step * np.arange(count + 1))
+        return edges - moduli[:, None], self._shares((edges[1:] + edges[:-1]) / 2)
 
     def _shares(self, centres: Floats) -> Floats:
         given: Any = self.completeness
@@ -190,15 +194,16 @@ def forecast(
     points, weights = np.polynomial.legendre.leggauss(count)
     redshifts, depths = ends.mean() + np.ptp(ends) / 2 * points, np.ptp(ends) / 2 * weights
     volumes = survey.solid_angle * depths * cosmology.volume_element(redshifts)
+    all_edges, shares = selection.bins(redshifts, cosmology)
 
-    def at(z: float) -> _Shell:
-        edges, shares = selection.bins(z, cosmology)
+    def at(z: float, edges: Floats) -> _Shell:
         measurement = as_usually_seen(whole.z, edges, quantity, scatter, masses).at(z)
         if scatter is None and measurement.scatter:
             measurement = measurement.with_scatter(stellar_mass_scatter(z))
         return _Shell.of(predictor, measurement, shares, exact)
 
-    density, biased, is_resolved = map(np.array, zip(*map(at, redshifts.tolist()), strict=True))
+    shells = map(at, redshifts.tolist(), all_edges)
+    density, biased, is_resolved = map(np.array, zip(*shells, strict=True))
     expected, biased = volumes @ density, volumes * biased.T
     # Each Gauss-Legendre point lies inside the shell that its weight stands for.
     matter = survey.density_covariance(Shells(cosmology, ends[0] + np.r_[0, np.cumsum(depths)]))

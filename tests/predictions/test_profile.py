@@ -36,7 +36,8 @@ def schechter_galaxies():
 
 
 def estimate(measurement, params, lightest_root=1e7, count=1):
-    row = Epoch(None, lightest_root).profile(schechter_galaxies(), {}, measurement.observable)
+    epoch = Epoch(None, lightest_root, halo_bias=None)
+    row = epoch.profile(schechter_galaxies(), {}, measurement.observable)
     noise = np.full((1, len(profile.OFFSETS)), 0.01)
     component = Component(Perfect(row), np.zeros(1), noise, np.ones(3))
     points = {name: np.full(count, value) for name, value in params.items()}
