@@ -56,7 +56,8 @@ def _log10_mass(sample: Sample, role: str, units: Units) -> Floats:
     reading, column, values = sample.reading, sample.roles[role], sample.values(role)
     if not np.isfinite(values).all():
         line = sample.rows[np.isfinite(values).argmin()].line
-        raise reading.error(f"{column} has no mass; give one, or put # before the line", line)
+        lacking = "magnitude" if units.is_magnitude else "mass"
+        raise reading.error(f"{column} has no {lacking}; give one, or put # before the line", line)
     if units.is_magnitude:
         if not (is_galaxy := (_MAGNITUDES[0] < values) & (values < _MAGNITUDES[1])).all():
             bad = is_galaxy.argmin()

@@ -3,6 +3,8 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from emusam.cosmology import Cosmology
 from emusam.observations.conventions import CONCORDANCE, IMF_SHIFTS, LOCAL_UNIVERSE
 from emusam.observations.tables import statements
@@ -24,7 +26,8 @@ def find_quantity(sample: Sample, questions: list[str]) -> str:
         if sample.mass_intervals() is None
         else None
     )
-    if values is not None and (values < -5).all():  # No logarithm of a mass is so low.
+    known = [] if values is None else values[np.isfinite(values)]
+    if len(known) and max(known) < -5:  # No logarithm of a mass is so low.
         if "uv" not in statements.quantities([*masses, *reading.prose]):
             questions.append('which magnitude is binned (add quantity="uv" if it is the UV one)')
         return "uv"

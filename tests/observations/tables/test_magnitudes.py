@@ -25,6 +25,14 @@ def test_a_plain_table_keeps_its_magnitudes_and_densities(tmp_path, order):
     np.testing.assert_allclose([data.centres, data.phi, data.error], [M_UV, PHI, PHI / 4])
 
 
+@pytest.mark.parametrize("gap", [np.nan, np.inf])
+def test_a_row_without_a_magnitude_is_named(tmp_path, gap):
+    header = "# UV luminosity function at z = 9, h = 0.7; phi in Mpc^-3 mag^-1\nM_UV phi phi_err"
+    path = written(tmp_path / "a.txt", header, [gap, *M_UV[1:]], PHI, PHI / 4)
+    with pytest.raises(InputError, match=r"line 3.*has no magnitude"):
+        read_mass_function(path)
+
+
 def test_a_table_in_h_units_is_moved_to_h_of_0_7(tmp_path):
     columns = M_UV - 5 * np.log10(0.7), PHI / 0.7**3, PHI / 0.7**3 / 4
     path = written(tmp_path / "h.txt", "M_UV phi phi_err", *columns)
