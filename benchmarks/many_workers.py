@@ -33,7 +33,7 @@ if __name__ == "__main__":
     data = simulate(dict.fromkeys(PRIORS, 0.2)), 0.05**2 * np.eye(len(X))
     calls = emusam.calibrate(simulate, PRIORS, *data, seed=1).summary["exact_calls"]
     threads = {"n_workers": 1, "threads_per_worker": WORKERS, "dashboard_address": None}
-    with Client(processes=False, host="127.0.0.1", **threads) as client:
+    with Client(processes=False, protocol="tcp://", host="127.0.0.1", **threads) as client:
         started, workers = time.perf_counter(), client.get_executor(pure=False)
         result = emusam.calibrate(slowly, PRIORS, *data, seed=1, workers=workers, sampler=MANY)
         seconds = time.perf_counter() - started

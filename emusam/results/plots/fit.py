@@ -85,17 +85,20 @@ def plot_sets(
     frame, top = style.axes(ax, size), 1 - 0.3 / size[1]
     panels = style.grid(frame, len(indices), columns, top)
     chosen = [sets[index] for index in indices]
+    observable = find_observable(chosen[0].quantity)
     seen = np.concatenate([np.where(data.phi > 0, data.phi, data.error_high) for data in chosen])
     across = min(data.low[0] for data in chosen), max(data.high[-1] for data in chosen)
     for panel, index in zip(panels, indices, strict=True):
         data, vectors = sets[index], result.vectors[..., places(sets)[index]]
         quantiles = np.quantile(vectors, list(QUANTILES.values()), axis=(0, 1))
-        style.draw_band(panel, data.centres, quantiles, color, label)
+        # A line needs two points, so a lone bin's is drawn from edge to edge.
+        at = data.centres if len(data) > 1 else np.r_[data.low, data.high]
+        style.draw_band(panel, at, quantiles * np.ones(len(at)), color, label)
         style.draw_data(panel, data, style.DATA, fmt="o", ms=2.5, lw=0.8, label="data")
         panel.set(yscale="log", xlim=across, ylim=(seen.min() / 5, seen.max() * 5))
-        panel.text(0.05, 0.06, f"$z = {data.z:.3g}$", transform=panel.transAxes)
+        free_corner = 0.06 if observable.axis.scale > 0 else 0.86
+        panel.text(0.05, free_corner, f"$z = {data.z:.3g}$", transform=panel.transAxes)
         panel.locator_params(axis="x", nbins=4, prune="both")
-    observable = find_observable(chosen[0].quantity)
     style.label_grid(panels, columns, observable.label, style.density_label(observable))
     style.frame_legend(frame, panels, top)
     return frame

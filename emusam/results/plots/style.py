@@ -48,6 +48,19 @@ SYMBOLS = {
     "alpha_floor": r"\alpha_\mathrm{floor}",
     "beta_floor": r"\beta_\mathrm{floor}",
     "f_stripped": r"f_\mathrm{stripped}",
+    "f_eject": r"f_\mathrm{eject}",
+    "alpha_return": r"\alpha_\mathrm{return}",
+    "beta_return": r"\beta_\mathrm{return}",
+    "a_dust": r"A_\mathrm{dust}",
+    "alpha_dust": r"\alpha_\mathrm{dust}",
+    "beta_dust": r"\beta_\mathrm{dust}",
+    "uv_offset": r"\Delta_\mathrm{UV}",
+    "uv_boost": r"B_\mathrm{UV}",
+    "sigma_uv": r"\sigma_\mathrm{UV}",
+    "sigma_uv_early": r"\sigma_\mathrm{UV,early}",
+    "z_early": r"z_\mathrm{early}",
+    "f_yung": r"f_\mathrm{Yung}",
+    "sfrd_offset": r"\Delta_\mathrm{SFRD}",
     "mu": r"\mu",
     "kappa": r"\kappa",
     "mu_z": r"\mu_z",
@@ -169,6 +182,8 @@ def draw_data(ax: "Axes", data: MassFunction, colour: Any, **options: Any) -> No
 def parameter_label(name: str, prior: Prior | None = None) -> str:
     """A parameter's symbol, or that of its log10 if its prior is log-uniform."""
     symbol = f"${SYMBOLS[name]}$" if name in SYMBOLS else literal(name)
+    if own := re.fullmatch(r"(mu|kappa)_([a-z]+)_\d{4}", name):  # That of a bundled survey.
+        symbol = rf"${SYMBOLS[own[1]]}_\mathrm{{{own[2].title()}}}$"
     return f"log {symbol}" if isinstance(prior, LogUniform) else symbol
 
 
