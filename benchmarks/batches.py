@@ -8,19 +8,16 @@ The release is taken from this repository's history, and timed in turns with the
 import os
 import subprocess
 import sys
-import tarfile
 import tempfile
-from io import BytesIO
 from pathlib import Path
 
 import numpy as np
 
 import emusam
-from benchmarks.stopwatch import seconds_per_call
+from benchmarks.stopwatch import seconds_per_call, unpack_release
 from emusam.predictions.runs import SHIPPED
 from emusam.runtime import files
 
-RELEASE = "85dfcfa"
 ROUNDS, BATCH = 7, 32
 TIMER = """
 import json, sys, time, emusam
@@ -97,11 +94,9 @@ def agreement(analysis: emusam.Analysis) -> None:
 
 if __name__ == "__main__":
     resolved = emusam.Analysis.from_config("resolved")
-    archive = subprocess.run(["git", "archive", RELEASE], capture_output=True, check=True).stdout
     anywhere = resolved.space.from_normal(np.random.default_rng(1).standard_normal((BATCH, 25)))
     with tempfile.TemporaryDirectory() as folder:
-        with tarfile.open(fileobj=BytesIO(archive)) as release:
-            release.extractall(folder, filter="data")
+        unpack_release(Path(folder))
         speed(resolved, "Over the posterior", posterior_draws(BATCH), Path(folder))
         speed(resolved, "Over the prior", list(map(resolved.space.as_dict, anywhere)), Path(folder))
     agreement(resolved)

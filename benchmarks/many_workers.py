@@ -12,10 +12,16 @@ import numpy as np
 from distributed import Client
 
 import emusam
+from emusam.emulator import EmulatorSettings
 from emusam.sampling import SamplerSettings
 
 WORKERS = 64
-MANY = SamplerSettings(population=WORKERS, chains=WORKERS, groups=1)
+MANY = {
+    "sampler": SamplerSettings(
+        population=WORKERS, chains=WORKERS, groups=1, leapfrog_steps=400, process=False
+    ),
+    "emulator": EmulatorSettings(steps=400),
+}
 X = np.linspace(-1, 1, 24)
 PRIORS = {f"a{i}": emusam.Uniform(-1, 1) for i in range(10)}
 
@@ -35,7 +41,7 @@ if __name__ == "__main__":
     threads = {"n_workers": 1, "threads_per_worker": WORKERS, "dashboard_address": None}
     with Client(processes=False, protocol="tcp://", host="127.0.0.1", **threads) as client:
         started, workers = time.perf_counter(), client.get_executor(pure=False)
-        result = emusam.calibrate(slowly, PRIORS, *data, seed=1, workers=workers, sampler=MANY)
+        result = emusam.calibrate(slowly, PRIORS, *data, seed=1, workers=workers, **MANY)
         seconds = time.perf_counter() - started
     print(
         f"The default takes {calls:,} calls. {WORKERS} workers took {seconds:.0f} s for "

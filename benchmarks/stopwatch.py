@@ -1,16 +1,27 @@
-"""Timing against the original code, whose speed a fixed workload estimates on this machine."""
+"""Timing against release 0.2.0, and the original code, whose speed a fixed workload estimates."""
 
 import os
 import runpy
 import statistics
+import subprocess
+import tarfile
 import time
 from collections.abc import Callable, Sequence
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
 REFERENCE = Path(os.environ.get("EMUSAM_REFERENCE_DATA", Path(__file__).parents[2] / "shared"))
 GALACTICUS = REFERENCE / "galacticus"
 ROUNDS = 7
+RELEASE = "85dfcfa"
+
+
+def unpack_release(folder: Path) -> None:
+    """Put the source of release 0.2.0 in this folder."""
+    archive = subprocess.run(["git", "archive", RELEASE], capture_output=True, check=True).stdout
+    with tarfile.open(fileobj=BytesIO(archive)) as release:
+        release.extractall(folder, filter="data")
 
 
 def seconds_per_call(function: Callable[[Any], object], arguments: Sequence[Any]) -> float:

@@ -6,7 +6,7 @@ import threading
 import uuid
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -105,17 +105,25 @@ class Workers(Generic[Context]):
         count, unsent = self.count, iter(tasks)
         window = max(_FEWEST_IN_FLIGHT, 4 * count)
         sent: deque[_Sent] = deque()
+        spare = at_once = min(count, _MOST_CONTEXTS_IN_FLIGHT)
         try:
             while True:
                 for task in islice(unsent, window - len(sent)):
                     sent.append(_Sent(task, submit(_run, self._token, None, function, task)))
                 if not sent:
                     return
+                # While the others are busy, a second try reaches a worker that lacks the context.
+                while spare and not sent[0].future.done():
+                    running = [item.future for item in sent if not item.future.done()]
+                    for item in [item for item in sent if item.bounced][:spare]:
+                        item.future = submit(_run, self._token, self._pickled, function, item.task)
+                        spare -= 1
+                    wait([sent[0].future, *running], return_when=FIRST_COMPLETED)
                 if not isinstance(sent[0].future.result(), _NoContext):
                     yield sent.popleft().future.result()
                     continue
                 for rank, item in enumerate([item for item in sent if item.bounced]):
-                    pickled = self._pickled if rank < min(count, _MOST_CONTEXTS_IN_FLIGHT) else None
+                    pickled = self._pickled if rank < at_once else None
                     item.future = submit(_run, self._token, pickled, function, item.task)
         finally:
             for item in sent:
@@ -150,7 +158,8 @@ class _Sent:
 
     @property
     def bounced(self) -> bool:
-        return self.future.done() and isinstance(self.future.result(), _NoContext)
+        future = self.future
+        return future.done() and not future.exception() and isinstance(future.result(), _NoContext)
 
 
 class _NoContext:

@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -103,6 +104,13 @@ def test_any_executor_serves_and_is_left_open(tmp_path):
         with Workers(Forest(tmp_path), executor) as workers:
             assert workers.map(square, range(12)) == [n**2 for n in range(12)]
         assert executor.submit(abs, -1).result() == 1
+
+
+def test_idle_workers_get_the_context_while_another_is_busy():
+    together = threading.Barrier(4, timeout=20)
+    with ThreadPoolExecutor(4) as threads, Workers("context", threads) as workers:
+        workers.map(lambda *_: None, [0])
+        assert sorted(workers.map(lambda *_: together.wait(), range(4))) == [0, 1, 2, 3]
 
 
 @pytest.mark.parametrize("count", [1, 2])
