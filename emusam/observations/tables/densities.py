@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from emusam.observations.tables import caveats
 from emusam.observations.tables.limits import find_limits
 from emusam.observations.tables.roles import is_hinted
 from emusam.observations.tables.samples import Sample
@@ -175,6 +176,15 @@ def _from_offsets(
     kind = reading.hints.errors_in or _error_kind(
         sample, names[0], low[measured], phi[measured], base
     )
+    stated = caveats.error_kinds(sample)
+    reading.overriding("errors_in", stated)
+    if stated and not reading.hints.errors_in and kind.replace("logarithms", "dex") not in stated:
+        raise reading.ask(
+            f'the text speaks of errors as "{min(stated)}", but the columns suggest "{kind}";'
+            ' add errors_in="linear", "dex", "fraction" or "percent"'
+        )
+    sigmas = np.where(phi == 0, 1, caveats.error_sigmas(sample, names[1]))  # Those are limits.
+    low, high = low / sigmas, high / sigmas
     if kind == "linear":
         return low, high
     reading.note(f"turned the errors from {kind} into linear distances from phi")
@@ -235,6 +245,8 @@ def _from_bounds(
             f" on line {sample.rows[outside.argmax()].line}, so as bounds they give a negative"
             ' error; if they are offsets, call them "error_low" and "error_high" in columns'
         )
+    if (sigmas := caveats.error_sigmas(sample, "phi_high")) != 1:
+        low, high = (np.where(phi > 0, values + (x - values) / sigmas, x) for x in (low, high))
     sample.reading.note("turned the bounds on the density into errors")
     return (phi - base**low, base**high - phi) if base else (phi - low, high - phi)
 

@@ -33,6 +33,7 @@ _RANGES = {
     "scatter": (0, 1),
     "bin_width": (1e-3, 5),
     "limit_confidence": (0.5, 0.9999),
+    "error_sigmas": (0.5, 9.9),
 }
 
 
@@ -57,6 +58,7 @@ class TableHints:
         per: Whether densities are per "dex", per "ln" mass, "bin", unit "mass" or "mag".
         bin_width: The full width of every bin, in dex.
         errors_in: "linear" (the unit of phi), "dex", "fraction" or "percent".
+        error_sigmas: How many standard deviations an error spans; 1.96 for a 95% interval.
         negative_errors: "drop" such rows, or take "absolute" values. Otherwise they are refused.
         missing: Further numbers that stand for no value.
         limits: "keep" the rows marked as limits, or "drop" also those whose error reaches zero.
@@ -93,6 +95,7 @@ class TableHints:
     z_range: tuple[float, float] | None = None
     survey: str | None = None
     limit_confidence: float | None = None
+    error_sigmas: float | None = None
 
     __repr__ = brief
 

@@ -6,7 +6,7 @@ import re
 import numpy as np
 
 from emusam.deviance import ONE_SIGMA_LIMIT
-from emusam.observations.tables import cells, statements
+from emusam.observations.tables import caveats, cells, statements
 from emusam.observations.tables.samples import Sample
 from emusam.runtime.arrays import Bools, Floats
 
@@ -44,7 +44,7 @@ def find_limits(
     limits = np.where(upper, phi, np.nan)
     if above is not None:
         limits = np.where(phi == 0, above, limits)
-    if hints.limit_confidence is not None:
-        limits *= ONE_SIGMA_LIMIT / -math.log1p(-hints.limit_confidence)
+    if (limits > 0).any() and (confidence := caveats.limit_confidence(sample)):
+        limits *= ONE_SIGMA_LIMIT / -math.log1p(-confidence)
     is_kept = np.isfinite(limits) & (limits > 0) & ~lower & (hints.limits != "drop")
     return upper | lower, np.where(is_kept, limits, np.nan)

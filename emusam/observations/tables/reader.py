@@ -11,7 +11,7 @@ import numpy as np
 from emusam.observations.conventions import stellar_mass_scatter, survey_name
 from emusam.observations.covariance import SurveyCovariance
 from emusam.observations.mass_function import MassFunction
-from emusam.observations.tables import cells, subject
+from emusam.observations.tables import caveats, cells, subject
 from emusam.observations.tables.bins import Bins, find_bins
 from emusam.observations.tables.densities import Densities, find_densities, usable_rows
 from emusam.observations.tables.hints import TableHints
@@ -55,6 +55,7 @@ def interpret(reading: Reading) -> MassFunction:
     questions: list[str] = []
     later: list[str] = []
     quantity = subject.find_quantity(sample, later)
+    caveats.check_meaning(sample, quantity)
     units = (magnitude_units if quantity == "uv" else find_units)(sample, questions)
     questions += later
     if questions:

@@ -12,7 +12,7 @@ from emusam.observations.conventions import IMF_SHIFTS
 
 _N = r"(\d{1,4}(?:\.\d+)?|\.\d+)"
 _Z = r"(?<![a-z'-])(?:z|redshifts?(?:[ _]range)?)"
-_IS = r"(?:[=~:_∈]|of|from|is|in|between)?"
+_IS = r"(?:[=~:_∈]|sim(?:eq)?|approx|of|from|is|in|between)?"
 _REDSHIFT = re.compile(
     rf"{_N} *(?:<=?|leq?) *(?:z|redshift) *(?:<=?|leq?) *{_N}"
     rf"|{_Z} *{_IS} *[\[(] *{_N} *(?:[,;-]|to) *{_N} *[\])\[]"
@@ -20,17 +20,29 @@ _REDSHIFT = re.compile(
     rf"|{_Z} *{_IS} *{_N}(?: *(?:-+|_|to(?: z *[=~]?)?) *{_N})?(?![\d.]*\d)"
 )
 # What shows that a statement began before the part that was understood, or goes on after it.
-_BEGUN = re.compile(r"\b(?:(?:up|out|down) to|since|below|above|beyond|before|after|until|than) $")
+_BEGUN = re.compile(
+    r"(?:\b(?:(?:up|out|down) to|since|below|above|beyond|before|after|until|than) |1 ?\+ ?)$"
+)
 _GOES_ON = re.compile(
-    r" *(?:[,/&:~+±-]|\.\.+|\+/-|and|or|thr\w+|until|till|up to) *"
+    r" *(?:[,/&:~+±→-]|[-=]+>|\.\.+|\+/-|and|or|thr\w+|until|till|up to) *"
     r"[\d.]*\d(?![\d.]*\d| *(?:%|(?!and|or)[a-z]))"
     r"|[^\W\d_]\d|e[-+]\d|\+(?!\d)| and (?:above|beyond|higher|below|lower)"
+)
+# A bin's width, an error and a metallicity look like redshifts.
+_NO_REDSHIFT = re.compile(
+    r"(?i:(?:delta|δ|sigma|σ|metallicit(?:y|ies)(?: of)?)[ _:,(${]*z\b|\bz(?= ?= ?[\d.]+ ?z))"
+    r"|\bZ(?= ?= ?0\.0(?:20?|14\d?|134|19|08|04)\b)"
 )
 _QUALIFIED = (
     r"diet|light|heavy|modified|truncated|scaled|reduced|flattened|pseudo|quasi|non|not|like"
 )
-_OTHER_IMFS = re.compile(r"kennicutt|scalo|glazebrook|bg03|(?:top|bottom)[ -](?:heavy|light)")
-_HUBBLE = re.compile(rf"(?<![a-z])h_?(0|o|100|obs)? *(?:[=:]|is|of) *{_N}")
+_OTHER_IMFS = re.compile(
+    r"kennicutt|scalo|glazebrook|bg03|(?:top|bottom)[ -](?:heavy|light)|salpeter[ -]?a\b"
+    r"|kroupa[^;]{0,24}(?<!\d)(?:19)?93\b"
+    r"|(?:imf|salpeter|chabrier|kroupa)\W{0,2} ?[-+] ?0?\.\d+ ?dex"
+)
+_IMF_MASSES = re.compile(rf"{_N} ?(?:msun ?)?(?:-+|to|and) ?1[02][05] ?msun")
+_HUBBLE = re.compile(rf"(?<![a-z])h_?(?:0|o|100|obs)? *(?:[=:]|is|of) *{_N}(?: *(?:or|to) *{_N})?")
 _MATTER = re.compile(rf"(?<![a-z])(?:omega|ω|om|o)[_ ]?(?:m|matter|m0|0) *[=:] *{_N}")
 _BIN_WIDTH = re.compile(
     rf"(?<!half.)bin[ _]?(?:size|width)s? *(?:[=:]|being|is|of|are)? *{_N} *dex"
@@ -82,7 +94,7 @@ def redshifts(lines: Iterable[str]) -> set[Redshift]:
 
 def redshifts_in(line: str) -> list[Redshift]:
     """The same for one line, from the left."""
-    line, _, typical = simplified(line).partition("typical ")
+    line, _, typical = simplified(_NO_REDSHIFT.sub("_x", line)).partition("typical ")
     typicals = (
         [each for each in redshifts_in(typical.replace("typical", "")) if each != UNCLEAR]
         if typical
@@ -106,7 +118,8 @@ def mentions_redshift(line: str) -> bool:
 
 def hubble_parameters(lines: Iterable[str]) -> set[float]:
     """Values of h, written as h or as H0 in km/s/Mpc."""
-    values = {float(found[2]) for line in lines for found in _HUBBLE.finditer(simplified(line))}
+    found = (both for line in lines for both in _HUBBLE.findall(simplified(line)))
+    values = {float(value) for both in found for value in both if value}
     scaled = {round(value / 100, 6) if value > 10 else value for value in values}
     return {h for h in scaled if 0.3 <= h <= 1.2}
 
@@ -124,10 +137,12 @@ def imfs(lines: Iterable[str]) -> set[str]:
     text = re.sub(r"diet\W{1,3}salpeter", "diet_salpeter", text)
     names = "|".join(IMF_SHIFTS)
     altered = rf"(?:{_QUALIFIED})\W{{1,3}}(?:an? )?(?:{names})|(?:{names})\W{{1,3}}(?:{_QUALIFIED})"
-    altered += (
-        rf"|(?:{names})[^;,]{{0,24}}(?:scaled|divided|multiplied|reduced|shifted|[x×*] ?0\.\d)"
-    )
-    is_other = re.search(altered, text) or _OTHER_IMFS.search(text)
+    moved = "scaled|divided|multiplied|reduced|shifted"
+    altered += rf"|(?:{names})[^;,]{{0,24}}(?:{moved}|[x×*] ?0\.\d)"
+    altered += rf"|(?:{moved}|converted|corrected)[^;,]{{0,24}} from (?:an? |the )?(?:{names})"
+    # The shifts between IMFs hold for stars from about 0.1 Msun.
+    is_cut = any(not 0.07 < float(low) < 0.11 for low in _IMF_MASSES.findall(simplified(text)))
+    is_other = is_cut or re.search(altered, text) or _OTHER_IMFS.search(text)
     return {*re.findall(rf"(?<!diet_)({names})", text), *["other"] * bool(is_other)}
 
 

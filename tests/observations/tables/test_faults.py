@@ -60,13 +60,24 @@ def test_a_range_is_read_whole(read, phrase):
     [
         "z = 1 and 2", "z = 1, 2", "z = 1 through 2", "z = 1/2", "z = 1 +/- 0.5", "z = 1..2",
         "up to z = 2", "z = 1p5", "z = 6 or 7", "z = 6+", "z = 4 and above", "z=1~2", "z = 1-2-3",
+        "z = 2 → 3", "z = 2 -> 3", "1+z = 3", "Delta z = 0.5", "sigma_z = 0.03", "Z = 0.02",
+        "metallicity Z = 0.4", "Z = 0.5 Zsun",
     ],
 )  # fmt: skip
 def test_a_redshift_that_is_understood_in_part_is_not_taken(read, phrase):
     assert np.isnan(read(f"# Galaxies at {phrase}\n{UNITS}{ROWS}").z)
 
 
-@pytest.mark.parametrize("phrase", ["z = 1, 2000 galaxies", "z = 1, 0.5 dex bins", "z=1 (COSMOS)"])
+@pytest.mark.parametrize(
+    "phrase",
+    [
+        "z = 1, 2000 galaxies",
+        "z = 1, 0.5 dex bins",
+        "z=1 (COSMOS)",
+        r"$z \sim 1$, $\Delta z = 0.2$",
+        "z = 1, with Z = 0.02",
+    ],
+)
 def test_other_numbers_may_follow_a_redshift(read, phrase):
     assert read(f"# Galaxies at {phrase}\n{UNITS}{ROWS}").z == 1
 
@@ -81,7 +92,18 @@ def test_a_block_whose_redshift_is_unclear_does_not_take_that_of_the_one_before(
 
 @pytest.mark.parametrize(
     "imf",
-    ["modified Salpeter", "Salpeter-like", "Kennicutt", "top-heavy Chabrier", "Salpeter x 0.7"],
+    [
+        "modified Salpeter",
+        "Salpeter-like",
+        "Kennicutt",
+        "top-heavy Chabrier",
+        "Salpeter x 0.7",
+        "Salpeter A",
+        "Kroupa et al. (1993)",
+        "1-100 Msun Salpeter",
+        "Salpeter - 0.15 dex",
+        "masses scaled by 0.6 from a Salpeter",
+    ],
 )
 def test_an_altered_or_unknown_imf_is_a_question(read, imf):
     with pytest.raises(InputError, match="unknown or altered"):

@@ -1,0 +1,128 @@
+"""Words in a table's text by which its numbers are not what the columns' names suggest."""
+
+import re
+from statistics import NormalDist
+
+from emusam.observations.tables.samples import Sample
+from emusam.observations.tables.statements import simplified
+
+_ERRORS = (
+    r"(?<![a-z])(?<!mass )(?<!variance )(?<!systematic )(?<!redshift )(?<!magnitude )"
+    r"(?:err(?:ors?)?(?: bars?)?|uncertaint(?:y|ies)|intervals?|bounds)"
+)
+_ARE = r"(?:[ :=_(\[]|\b(?:are|is|at|the|give[ns]?|show|span|quoted|as|in|all|an?)\b){1,12}"
+_SIGMAS = r"(?<![\d.])(\d(?:\.\d+)?)[ _-]?(?:sigma|σ)"
+_PERCENT = r"(?<![\d.])(\d\d(?:\.\d+)?) ?(?:%|per ?cent) (?:confiden|credib|c\.?[il]\b|interval)"
+_LEVEL = rf"(?:{_SIGMAS}|{_PERCENT}|(?<![\d.])(9\d) ?%(?= (?:upper|level)))"
+_ERROR_LEVELS = (
+    rf"{_ERRORS}{_ARE}{_LEVEL}",
+    rf"{_LEVEL}\w* ?(?:\w+ )?{_ERRORS}",
+    r"()(?<![\d.])(9\d) ?% (?:interval|c\.?i\b)",
+)
+_LIMIT_LEVELS = (rf"limits?{_ARE}{_LEVEL}", rf"{_LEVEL}\w* (?:\w+ )?upper[ -]limit")
+_ERROR_KINDS = {
+    "fraction": rf"{_ERRORS}{_ARE}(?:fraction|relative\b(?! to))"
+    rf"|(?:fractional|relative) {_ERRORS}\b(?! (?:is|are|of|below|above|larger|over|under)\b)",
+    "percent": rf"{_ERRORS}{_ARE}(?:per ?cent(?!ile)|%)|percentage {_ERRORS}",
+    "dex": rf"{_ERRORS}{_ARE}dex\b(?![ ^(]*[-⁻])",
+    "linear": rf"{_ERRORS}{_ARE}linear|linear {_ERRORS}",
+}
+_VARIANCES = re.compile(rf"{_ERRORS}{_ARE}(?:variances?|squared)\b")
+_CUMULATIVE = re.compile(r"(?<!not )(?<!non.)cumul\w*|\b(?:n|phi) ?\( ?[<>] ?=? ?(?:log)? ?m")
+_DIFFERENTIAL = re.compile(r"dex|differential|\bd ?(?:log|ln)|dn ?/|(?:per |/)(?:mag|bin)|mag\^?-1")
+_PROPER = re.compile(r"(?:\bp|proper )mpc\W{1,3}3|proper (?:volume|number densit|densit)")
+_EDGES = re.compile(
+    r"(?:lower|left|upper|right)[ -](?:bin[ -]edge|(?:edge|end)s? of (?:the |each )?(?:mass )?bin)"
+)
+_SOME_GALAXIES = re.compile(
+    r"(?:quiescent|passive|quenched|star[ -]forming|red|blue|satellite|central|(?:early|late).type)"
+    r" (?:galaxies|(?:galaxy |stellar )*(?:mass function|g?smf))"
+)
+
+
+def check_meaning(sample: Sample, quantity: str) -> None:
+    """Refuse, or warn of, densities that the text says are not a plain mass function."""
+    reading, roles = sample.reading, sample.roles
+    own, text = simplified(roles["phi"].text), _text(sample, "phi", "mass")
+    if found := _CUMULATIVE.search(text):
+        doubt = f'the text has "{found[0]}", but only densities in bins can be fitted'
+        if _CUMULATIVE.search(own) or not (_DIFFERENTIAL.search(text) or "skip" in roles):
+            raise reading.error(f"{doubt}; take the differences between rows, and say so")
+        if "skip" not in roles:
+            reading.warn(f"{doubt}; they are taken to be that")
+    if _PROPER.search(text) and not reading.hints.phi_unit:
+        raise reading.error(
+            "the text speaks of proper volumes; divide the densities by (1 + z)^3 unless they are"
+            ' comoving already, and then add phi_unit, such as "Mpc^-3"'
+        )
+    is_lone = "mass" in roles and sample.mass_intervals() is None and "cent" not in text
+    if is_lone and (found := _EDGES.search(text)):
+        raise reading.error(
+            f'the text has "{found[0]}", but {roles["mass"]} would be read as the centres;'
+            " give both edges of each bin, or its centre"
+        )
+    found = _SOME_GALAXIES.search(f"{text} {simplified(sample.label)}")
+    if found and quantity == "stellar" and not re.search(r"\b(?:all|total)\b", text):
+        reading.warn(f'the text has "{found[0]}", but the model counts galaxies of every kind')
+
+
+def error_sigmas(sample: Sample, role: str) -> float:
+    """How many standard deviations the errors in the column of this role span."""
+    reading, text = sample.reading, _text(sample, role)
+    levels = _levels(simplified(sample.roles[role].text), _ERROR_LEVELS)
+    if _VARIANCES.search(text):
+        raise reading.error("the text says that the errors are squared; give their square roots")
+    stated = {
+        sigmas or round(NormalDist().inv_cdf(0.5 + share / 2), 2)
+        for sigmas, share in levels or _levels(text, _ERROR_LEVELS)
+    }
+    reading.overriding("error_sigmas", stated)
+    if (given := reading.hints.error_sigmas) is not None:
+        reading.note(f"divided the errors by {given:g}, to make them one sigma")
+        return given
+    if others := {each for each in stated if abs(each - 1) > 0.05}:
+        doubt = (
+            f"the text speaks of errors of {max(others):g} sigma; add error_sigmas={max(others):g}"
+            f" if {sample.roles[role]} holds those, or else error_sigmas=1"
+        )
+        if others == stated:
+            raise reading.ask(doubt)
+        reading.warn(doubt)
+    return 1.0
+
+
+def error_kinds(sample: Sample) -> set[str]:
+    """The values of the hint `errors_in` that the text gives, unless it may mean another column."""
+    is_clear = not (sample.reading.is_standard or sample.roles.keys() & {"skip", "cosmic_variance"})
+    text = _text(sample) if is_clear else ""
+    return {kind for kind, pattern in _ERROR_KINDS.items() if re.search(pattern, text)}
+
+
+def limit_confidence(sample: Sample) -> float | None:
+    """The confidence of the upper limits, if a hint or the text gives one other than 84%."""
+    reading = sample.reading
+    stated = {
+        share or round(NormalDist().cdf(sigmas), 3)
+        for sigmas, share in _levels(_text(sample), _LIMIT_LEVELS)
+        if sigmas != 1 and share != 0.84
+    }
+    reading.overriding("limit_confidence", stated)
+    if reading.hints.limit_confidence is not None or not stated:
+        return reading.hints.limit_confidence
+    if len(stated) > 1 or not 0.84 < min(stated) < 1:
+        reading.warn("upper limits are taken at 84%, as the text is unclear; add limit_confidence")
+        return None
+    reading.note(f"moved the upper limits from a confidence of {min(stated):g} to one of 0.84")
+    return min(stated)
+
+
+def _text(sample: Sample, *roles: str) -> str:
+    """The prose, and what is said of the columns with these roles."""
+    columns = [sample.roles[role].text for role in roles if role in sample.roles]
+    return " ; ".join(map(simplified, [*sample.reading.prose, *columns]))
+
+
+def _levels(text: str, patterns: tuple[str, ...]) -> list[tuple[float, float]]:
+    """Each level as (sigmas, share), of which the one that is not written is 0."""
+    found = (groups for pattern in patterns for groups in re.findall(pattern, text))
+    return [(float(sigmas or 0), float("".join(rest) or 0) / 100) for sigmas, *rest in found]
