@@ -39,7 +39,7 @@ def find_bins(sample: Sample, units: Units) -> Bins:
         _check_apart(sample, low, high, EDGE_TOLERANCE)
         return Bins(low, high, high - low)
     centre = _log10_mass(sample, "mass", units)
-    width = _stated_width(sample, centre)
+    width = _stated_width(sample, centre, "mag" if units.is_magnitude else "dex")
     if width is None:
         width = _width_from_spacing(sample, centre, units)
         _check_apart(sample, centre - 1e-3, centre + 1e-3, 0.0)
@@ -88,9 +88,9 @@ def _distance_to_neighbour(centre: Floats) -> Floats:
     return np.minimum(gaps[:-1], gaps[1:])[np.argsort(order)]
 
 
-def _stated_width(sample: Sample, centre: Floats) -> Floats | None:
+def _stated_width(sample: Sample, centre: Floats, unit: str) -> Floats | None:
     reading, roles = sample.reading, sample.roles
-    reading.overriding("bin_width", stated := statements.bin_widths(reading.prose))
+    reading.overriding("bin_width", stated := statements.bin_widths(reading.prose, unit))
     if reading.hints.bin_width is not None:
         return np.full(len(centre), reading.hints.bin_width)
     if "width" in roles:

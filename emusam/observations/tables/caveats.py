@@ -27,16 +27,25 @@ _ERROR_KINDS = {
     "dex": rf"{_ERRORS}{_ARE}dex\b(?![ ^(]*[-⁻])",
     "linear": rf"{_ERRORS}{_ARE}linear|linear {_ERRORS}",
 }
-_VARIANCES = re.compile(rf"{_ERRORS}{_ARE}(?:variances?|squared)\b")
+_VARIANCES = re.compile(rf"{_ERRORS}(?:{_ARE}(?:variances?|squared)|\^2)\b")
 _CUMULATIVE = re.compile(r"(?<!not )(?<!non.)cumul\w*|\b(?:n|phi) ?\( ?[<>] ?=? ?(?:log)? ?m")
 _DIFFERENTIAL = re.compile(r"dex|differential|\bd ?(?:log|ln)|dn ?/|(?:per |/)(?:mag|bin)|mag\^?-1")
 _PROPER = re.compile(r"(?:\bp|proper )mpc\W{1,3}3|proper (?:volume|number densit|densit)")
+_NO_DENSITY = re.compile(
+    r"(?:deg|arcmin|\bsr|\bk?pc)\^?\(?-[23]|(?:per |/ ?)(?:sq|deg|arcmin|k?pc)"
+)
+_WEIGHTED = re.compile(r"^m(?:star)? ?[*x] ?phi|(?:phi +|in |\[)msun ?/? ?c?mpc")
+_OTHER_LIGHT = re.compile(
+    r"(?<!not )(?<!un)(?:(?:dust|extinction)[ -]corrected|corrected for (?:dust|extinction))"
+    r"|intrinsic (?:uv |absolute )*(?:magnitude|luminosit)|\bvega\b"
+)
 _EDGES = re.compile(
     r"(?:lower|left|upper|right)[ -](?:bin[ -]edge|(?:edge|end)s? of (?:the |each )?(?:mass )?bin)"
 )
 _SOME_GALAXIES = re.compile(
     r"(?:quiescent|passive|quenched|star[ -]forming|red|blue|satellite|central|(?:early|late).type)"
     r" (?:galaxies|(?:galaxy |stellar )*(?:mass function|g?smf))"
+    r"|phi[_(](?:red|blue|sf|q|quiescent|passive|sat|cen)\b"
 )
 
 
@@ -50,6 +59,12 @@ def check_meaning(sample: Sample, quantity: str) -> None:
             raise reading.error(f"{doubt}; take the differences between rows, and say so")
         if "skip" not in roles:
             reading.warn(f"{doubt}; they are taken to be that")
+    if found := _WEIGHTED.search(own) or (
+        "pc" not in _NO_DENSITY.sub("", text) and _NO_DENSITY.search(text)
+    ):
+        raise reading.error(
+            f'the text has "{found[0]}"; give numbers of galaxies per comoving Mpc^3'
+        )
     if _PROPER.search(text) and not reading.hints.phi_unit:
         raise reading.error(
             "the text speaks of proper volumes; divide the densities by (1 + z)^3 unless they are"
@@ -64,6 +79,8 @@ def check_meaning(sample: Sample, quantity: str) -> None:
     found = _SOME_GALAXIES.search(f"{text} {simplified(sample.label)}")
     if found and quantity == "stellar" and not re.search(r"\b(?:all|total)\b", text):
         reading.warn(f'the text has "{found[0]}", but the model counts galaxies of every kind')
+    if quantity == "uv" and not reading.is_standard and (found := _OTHER_LIGHT.search(text)):
+        reading.warn(f'the text has "{found[0]}", but the model has AB magnitudes, dimmed by dust')
 
 
 def error_sigmas(sample: Sample, role: str) -> float:

@@ -218,7 +218,7 @@ def _error_kind(sample: Sample, role: str, errors: Floats, phi: Floats, base: fl
     text = column.text.lower()
     if re.search(r"%|percent", column.name.lower()) or "[percent]" in text:
         return "percent"
-    if re.search(r"frac|(?<![a-z])rel", column.name.lower()):
+    if re.search(r"frac|(?<![a-z])rel|/ ?phi$", column.name.lower()):
         return "fraction"
     if _DEX.search(text) and (base or _DEX.search(column.name.lower()) or "mpc" not in text):
         return "dex" if base != math.e else "logarithms"

@@ -44,7 +44,7 @@ _OTHER_IMFS = re.compile(
 _IMF_MASSES = re.compile(rf"{_N} ?(?:msun ?)?(?:-+|to|and) ?1[02][05] ?msun")
 _HUBBLE = re.compile(rf"(?<![a-z])h_?(?:0|o|100|obs)? *(?:[=:]|is|of) *{_N}(?: *(?:or|to) *{_N})?")
 _MATTER = re.compile(rf"(?<![a-z])(?:omega|ω|om|o)[_ ]?(?:m|matter|m0|0) *[=:] *{_N}")
-_BIN_WIDTH = re.compile(
+_BIN_WIDTH = (
     rf"(?<!half.)bin[ _]?(?:size|width)s? *(?:[=:]|being|is|of|are)? *{_N} *dex"
     rf"|(?:bins of|per) {_N} *dex|{_N}[ -]*dex[ -](?:wide )?bins?"
 )
@@ -56,6 +56,10 @@ _QUANTITIES = {
     "uv": r"(?<![a-z])(?:m_?(?:uv|1[56]00)|uv[ _-]?(?:lf|luminosity function|magnitude))(?![a-z])",
     "ism": r"(?:cold[ _-]gas|\bism)[ _-]mass",
 }
+_OTHER_MASSES = re.compile(
+    r"(?:halo|baryonic|black[ -]hole|\bh_?2|molecular gas|dust|dynamical) mass function"
+    r"|m_(?:bh|h|h2|halo|vir|200\w?|bar|dust|dyn)\b"
+)
 
 
 class Redshift(NamedTuple):
@@ -162,9 +166,15 @@ def quantities(lines: Iterable[str]) -> set[str]:
     return {name for name, pattern in _QUANTITIES.items() if re.search(pattern, text)}
 
 
-def bin_widths(lines: Iterable[str]) -> set[float]:
-    """Full widths of the bins, in dex."""
-    found = (groups for line in lines for groups in _BIN_WIDTH.findall(simplified(line)))
+def names_another_mass(lines: Iterable[str]) -> bool:
+    """Whether a kind of mass is named that the model does not count, such as that of halos."""
+    return any(_OTHER_MASSES.search(simplified(line)) for line in lines)
+
+
+def bin_widths(lines: Iterable[str], unit: str = "dex") -> set[float]:
+    """Full widths of the bins, in "dex" or "mag"."""
+    pattern = re.compile(_BIN_WIDTH.replace("dex", unit))
+    found = (groups for line in lines for groups in pattern.findall(simplified(line)))
     return {float("".join(groups)) for groups in found} - {0.0}
 
 

@@ -37,10 +37,13 @@ def find_quantity(sample: Sample, questions: list[str]) -> str:
             break
     if (titled := statements.titles(reading.prose)) and titled.isdisjoint(stated):
         stated |= titled  # The title and the column disagree.
-    if len(stated) == 1:
+    is_other = not statements.quantities(masses) and statements.names_another_mass(
+        [*masses, *([] if titled else reading.prose)]
+    )
+    if len(stated) == 1 and not is_other:
         return stated.pop()
     is_implied = statements.imfs(reading.prose) or (reading.is_standard and entry == " mass")
-    if stated or not is_implied:
+    if stated or is_other or not is_implied:
         questions.append('which mass is binned (add quantity="stellar", "hi", "ism" or "uv")')
     return "stellar"
 

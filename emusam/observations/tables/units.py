@@ -30,6 +30,18 @@ _PER = {
     "bin": r"(?:per|3 ?/) ?(?:0?\.\d+ ?dex|(?:mass )?bin\b)|(?:divide by|-log10\() ?(?:the )?bin",
     "mass": r"dn ?/ ?dm|msun\^?-1|per (?:unit mass|msun)",
 }
+_NUMBER = r"[\d.]+(?: ?x? ?(?:10\^\(?|e)[-+]?\d+\)?|\^\(?-?\d+\)?)?"
+# A quoted mass or density, such as a limit or a Schechter function's, whose power is no unit.
+_QUOTED = re.compile(
+    rf"(?<![\w.^-]){_NUMBER} ?[x*]? ?(?:h\S* )?msun(?!\^?-1)"
+    rf"|(?:(?:phi_?\*|phi_?star|phi_?[0-2]|\bn) ?=|[~<>]|below|above|than|down to) ?\(?{_NUMBER}"
+    rf"(?: ?(?:\+/?-|±) ?[\d.]+\)? ?x? ?{_NUMBER})?"
+)
+_OTHER_FACTOR = re.compile(
+    r"(?:\bin |units of |[\[(])(?!1(?:\.0*)?[e ]|10[-^])[\d.][-\d.e^x ]*(?:h\S* )?c?mpc\^?\(?-3"
+    r"|phi ?[x*/] ?10{2,}\b|\b10{2,} ?[x*] ?phi"
+    r"|(?:phi|densit)[^;.]{0,48}(?:multiplied|divided|scaled) by (?:1e|10\b|10{2,}\b)"
+)
 _INSTRUCTION = re.compile(r"\bto (?:recover|get|obtain)|\bconvert\b")
 _HISTORY = re.compile(r"converted|rescaled|original")
 
@@ -122,7 +134,13 @@ def volume_unit(sample: Sample) -> tuple[str, list[str], LittleH | None]:
 def density_scale(sample: Sample, text: str, prose: list[str]) -> float:
     """The densities' unit in Mpc^-3, given the first two results of `volume_unit`."""
     is_hint = bool(sample.reading.hints.phi_unit)
-    if (scale := _density_scale(text, [] if is_hint else prose, is_hint)) != 1:
+    scale = _density_scale(text, [] if is_hint else prose, is_hint)
+    if found := _OTHER_FACTOR.search(" ; ".join([text, *([] if is_hint or scale != 1 else prose)])):
+        raise sample.reading.ask(
+            f'the factor in "{found[0]}" is unclear; give the unit of the numbers as they stand,'
+            ' with a power of ten, as in phi_unit="1e-3 Mpc^-3"'
+        )
+    if scale != 1:
         sample.reading.note(f"multiplied the densities by their unit, {scale:g} Mpc^-3")
     return scale
 
@@ -187,6 +205,7 @@ def _mass_power(own: str) -> int:
 def _density_scale(own: str, prose: list[str], is_hint: bool) -> float:
     """Both "phi x 1e4" and "phi [1e-4 Mpc^-3]" list numbers that are 1e4 times too large."""
     beside_volume = re.compile(rf"{_TEN} ?[x*/]? ?\(?(?:h\S* )?(?:dex\S* )?c?[mg]pc(?:\^?-3|3)")
+    own, prose = _QUOTED.sub(" ", own), [_QUOTED.sub(" ", line) for line in prose]
     powers = re.findall(_TEN, own) or [n for line in prose for n in beside_volume.findall(line)]
     power = int(powers[0]) if powers else 0
     volume = _VOLUME.search(own) or _VOLUME.search(" ".join(prose))

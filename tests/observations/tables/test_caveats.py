@@ -82,3 +82,64 @@ def test_upper_limits_are_moved_from_the_confidence_that_is_stated(read, phrase,
     # An empty bin has this chance where -ln(chance) galaxies are expected, and 16% for 1.84.
     expected = 2e-4 * 1.841 / -math.log(chance)
     assert data.upper_limits.error_high == pytest.approx([expected], rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("unit", "advice"),
+    [
+        ("phi in units of 0.001 Mpc^-3 dex^-1", "phi_unit"),
+        ("phi in 2.5e-3 Mpc^-3 dex^-1", "phi_unit"),
+        ("phi x 1000 in Mpc^-3 dex^-1", "phi_unit"),
+        ("Units: Mpc^-3 dex^-1. The densities are multiplied by 10^4", "phi_unit"),
+        ("phi in deg^-2 dex^-1", "per comoving Mpc"),
+        ("phi in kpc^-3 dex^-1", "per comoving Mpc"),
+        ("phi in Msun Mpc^-3 dex^-1", "numbers of galaxies"),
+    ],
+)
+def test_a_unit_that_is_understood_in_part_is_a_question(read, unit, advice):
+    with pytest.raises(InputError, match=advice):
+        read(f"{HEAD}# {unit}\n{ROWS}")
+
+
+@pytest.mark.parametrize(
+    "aside",
+    [
+        "complete above 10^9 Msun", "masses from 1e9 Msun", "fit: phi* = 3.5 x 10^-3 Mpc^-3",
+        "phi* = (3.5 +/- 0.2) x 10^-3 Mpc^-3", "reliable down to 1e-5 Mpc^-3",
+        "over 100 arcmin^2, with 30 sources per square degree", "in a (100 Mpc)^3 box",
+    ],
+)  # fmt: skip
+@pytest.mark.parametrize("joint", ["; ", "\n# "])
+def test_a_quoted_mass_or_density_is_no_unit(read, aside, joint):
+    assert read(f"{HEAD}{UNIT.strip()}{joint}{aside}\n{ROWS}").phi[0] == pytest.approx(0.004)
+
+
+@pytest.mark.parametrize(("title", "column"), [("Baryonic", "logM"), ("Stellar", "logM_BH")])
+def test_an_imf_does_not_make_another_mass_stellar(read, title, column):
+    with pytest.raises(InputError, match="which mass is binned"):
+        read(HEAD.replace("Stellar", title) + UNIT + ROWS.replace("logMstar", column))
+
+
+def test_an_error_columns_name_may_say_how_it_is_made(read):
+    relative = read(HEAD + UNIT + ROWS.replace("err", "err/phi").replace("0.0006", "0.1"))
+    assert relative.error[0] == pytest.approx(4e-4)
+    with pytest.raises(InputError, match="square roots"):
+        read(HEAD + UNIT + ROWS.replace("err", "err^2"))
+
+
+@pytest.mark.parametrize(
+    ("phrase", "power", "doubt"),
+    [
+        ("not corrected for dust", "e-4", None),
+        ("dust-corrected", "e-4", "dimmed by dust"),
+        ("Vega magnitudes", "e-4", "AB magnitudes"),
+        ("", "", "implausibly high"),
+        ("", "e-10", "implausibly low"),
+    ],
+)
+def test_uv_light_of_another_kind_or_size_is_warned_of(read, caplog, phrase, power, doubt):
+    head = f"# UV luminosity function at z = 6, h = 0.7, in bins of 0.5 mag\n# {phrase}\n"
+    rows = f"# M_UV phi[Mpc^-3/mag] err\n-21 1{power} 0.2{power}\n-20 5{power} 1{power}\n"
+    assert read(head + rows).width == pytest.approx([0.5, 0.5])
+    warnings = [record.message for record in caplog.records if record.levelname == "WARNING"]
+    assert [doubt in warning for warning in warnings] == ([True] if doubt else [])
