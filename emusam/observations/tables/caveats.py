@@ -59,9 +59,8 @@ def check_meaning(sample: Sample, quantity: str) -> None:
             raise reading.error(f"{doubt}; take the differences between rows, and say so")
         if "skip" not in roles:
             reading.warn(f"{doubt}; they are taken to be that")
-    if found := _WEIGHTED.search(own) or (
-        "pc" not in _NO_DENSITY.sub("", text) and _NO_DENSITY.search(text)
-    ):
+    is_per_volume = "pc" in _NO_DENSITY.sub("", text)
+    if found := _WEIGHTED.search(own) or (None if is_per_volume else _NO_DENSITY.search(text)):
         raise reading.error(
             f'the text has "{found[0]}"; give numbers of galaxies per comoving Mpc^3'
         )

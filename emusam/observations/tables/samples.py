@@ -50,6 +50,11 @@ class Sample:
         ends = [cells.interval(cell) for cell in self.cells("mass")]
         return np.array(ends, dtype=float).T if all(ends) else None
 
+    def places(self) -> Floats:
+        """Each bin's lower edge, or its centre if it has no edges, in the table's unit."""
+        edges, role = self.mass_intervals(), "mass_low" if "mass_low" in self.roles else "mass"
+        return self.values(role) if edges is None else edges[0]
+
     def cells(self, role: str) -> list[str]:
         """A column as it was written."""
         return [row.cells[self.roles[role].number - 1] for row in self.rows]
@@ -186,9 +191,7 @@ def _tabulated_redshift(reading: Reading, row: Row, roles: Roles) -> Redshift:
 
 def _series(sample: Sample) -> list[Sample]:
     """Cut where the masses start again. Rows that are merely out of order stay together."""
-    edges = sample.mass_intervals()
-    role = "mass_low" if "mass_low" in sample.roles else "mass"
-    mass = sample.values(role) if edges is None else edges[0]
+    mass = sample.places()
     steps = np.nan_to_num(np.sign(np.diff(mass)))
     starts = [0, *(np.flatnonzero(steps == -math.copysign(1, steps.sum())) + 1), len(mass)]
     parts = [slice(*ends) for ends in pairwise(starts)]

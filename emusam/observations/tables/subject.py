@@ -21,13 +21,9 @@ def find_quantity(sample: Sample, questions: list[str]) -> str:
             "quantity", statements.quantities(masses) or statements.titles(reading.prose)
         )
         return reading.hints.quantity
-    values = (
-        sample.values("mass_low" if "mass_low" in sample.roles else "mass")
-        if sample.mass_intervals() is None
-        else None
-    )
-    known = [] if values is None else values[np.isfinite(values)]
-    if len(known) and max(known) < -5:  # No logarithm of a mass is so low.
+    values = sample.places()
+    known = values[np.isfinite(values)]
+    if known.size and known.max() < -5:  # No logarithm of a mass is so low.
         if "uv" not in statements.quantities([*masses, *reading.prose]):
             questions.append('which magnitude is binned (add quantity="uv" if it is the UV one)')
         return "uv"
