@@ -8,7 +8,7 @@ ABOVE, BELOW, BOTH = "↑", "↓", "↕"
 NAMES = {ABOVE: "error_high", BELOW: "error_low", BOTH: "error"}
 
 _N = r"(?:\d{1,30}(?:[.,]\d{0,30})?|\.\d{1,30})(?:[eE][-+]?\d{1,3})?"
-_TEN = r"(?:\\times|\\cdot|[x×*]) ?10\^\{?(?P<power>[-+]?\d{1,2})\}?"
+_TEN = r"(?:(?:\\times|\\cdot|[x×*]) ?10\^\{?|(?<=\))[eE])(?P<power>[-+]?\d{1,2})\}?"
 _ERROR = rf"(?:[_^] ?\{{? ?[-+]? ?{_N} ?\}}?)"
 _CELL = re.compile(
     rf"(?<![\w.^{{+-])(?P<open>\(|\\left\()?\{{?(?P<value>[-+]?{_N})\}}?"

@@ -17,7 +17,7 @@ _LEVEL = rf"(?:{_SIGMAS}|{_PERCENT}|(?<![\d.])(9\d) ?%(?= (?:upper|level)))"
 _ERROR_LEVELS = (
     rf"{_ERRORS}{_ARE}{_LEVEL}",
     rf"{_LEVEL}\w* ?(?:\w+ )?{_ERRORS}",
-    r"()(?<![\d.])(9\d) ?% (?:interval|c\.?i\b)",
+    r"()(?:err|lo|low|lower|hi|high|up|upper)_?(9[059])(?![\d.])",
 )
 _LIMIT_LEVELS = (rf"limits?{_ARE}{_LEVEL}", rf"{_LEVEL}\w* (?:\w+ )?upper[ -]limit")
 _ERROR_KINDS = {

@@ -204,6 +204,8 @@ def _without_negatives(
         advice = (
             'correct it, or add negative_errors="drop" (or "absolute", if only its sign is wrong)'
         )
+        if negative.sum() == measured.sum() > 1:
+            advice = "so are all; if they are logarithms of the errors, give the errors themselves"
         _refuse(sample, negative, f"an error is negative; {advice}")
     if choice != "absolute":
         return low, high

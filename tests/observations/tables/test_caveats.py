@@ -143,3 +143,18 @@ def test_uv_light_of_another_kind_or_size_is_warned_of(read, caplog, phrase, pow
     assert read(head + rows).width == pytest.approx([0.5, 0.5])
     warnings = [record.message for record in caplog.records if record.levelname == "WARNING"]
     assert [doubt in warning for warning in warnings] == ([True] if doubt else [])
+
+
+def test_an_error_columns_name_may_give_its_confidence(read):
+    with pytest.raises(InputError, match=r"error_sigmas=1\.96"):
+        read(HEAD + UNIT + ROWS.replace("err", "err_95"))
+
+
+def test_logarithms_of_errors_are_not_taken_for_slips_of_the_sign(read):
+    with pytest.raises(InputError, match="give the errors themselves"):
+        read(f"{HEAD}{UNIT}# logMstar logphi logerr\n9 -2 -3\n10 -2.5 -3.2\n")
+
+
+def test_an_exponent_after_brackets_belongs_to_the_value_and_its_error(read):
+    data = read(f"{HEAD}{UNIT}# logMstar phi\n9 (4.0±0.5)e-3\n10 (2.0 +/- 0.4)E-3\n")
+    assert [*data.phi, *data.error] == pytest.approx([4e-3, 2e-3, 5e-4, 4e-4])
