@@ -40,10 +40,12 @@ def test_the_command_samples_each_ablated_likelihood_and_carries_on_when_repeate
     point = {"tau_cool": last.draws["tau_cool"][0, -1], "mu": 0.0, "kappa": 0.0}
     base = Run.load(run_copy)
     phi, covariance = base.analysis.likelihood.compare(base.analysis.complete(point))
-    variance, residual = np.diag(covariance), phi - base.analysis.data[0].phi
+    stored = last.vectors[0, -1]  # From a batch, which runs in single precision.
+    assert stored == pytest.approx(phi, rel=1e-3)
+    variance, residual = np.diag(covariance), stored - base.analysis.data[0].phi
     by_hand = -0.5 * np.sum(residual**2 / variance + np.log(2 * np.pi * variance))
     assert last.log_l[0, -1] == pytest.approx(by_hand)
-    assert last.log_l[0, -1] != pytest.approx(base.analysis.log_likelihood(point))
+    assert last.log_l[0, -1] != pytest.approx(base.analysis.log_likelihood(point), abs=0.01)
 
     assert main(command) == 3
     assert capsys.readouterr().out == first
