@@ -22,8 +22,8 @@ def test_encodings_line_ends_and_gzip_read_alike(tmp_path, encoding, line_end, p
     ("content", "message"),
     [
         ("a\nb\nPérez".encode("latin-1"), "line 3.*save the file as UTF-8"),
-        (gzip.compress(TEXT.encode())[:-9], "truncated"),
-        (gzip.compress(b"0" * 10_000), "limit"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-9], "truncated"),
+        (gzip.compress(b"0" * 10_000, mtime=0), "limit"),
         (b"0" * 1001, "limit"),
         (b"a long enough\0run of bytes", "binary"),
     ],
