@@ -1,8 +1,8 @@
 """Fit the ladder of models: `python training/ladder.py DIR [RUNG ...]`.
 
-Each rung of configs/ladder is fitted in DIR, starting from the rung above it. The top one starts
-from DIR/cosmic, or else from the shipped run. A rung may end in "+seed" for other forests, or in
-"+wide" for priors twice as wide on the physics and the light. With no RUNG it fits all,
+Each rung of configs/ladder is fitted in DIR, starting from its neighbour there, or else from the
+shipped run. The neighbour of `6_cosmic` is DIR/cosmic. A rung may end in "+seed" for other forests,
+or in "+wide" for priors twice as wide on the physics and the light. With no RUNG it fits all,
 repeats the closest contest in both ways, and draws the manual's figure. It reuses what DIR holds.
 """
 
@@ -63,9 +63,8 @@ def fit(folder: Path, name: str, workers: int | None = None) -> Path:
         config = replace(
             config, parameters={n: widened(n, p) for n, p in config.parameters.items()}
         )
-    start = rung if variant else STARTS[rung]
-    source = folder / (start or "cosmic")
-    source = source if start or source.exists() else SHIPPED["cosmic"]
+    neighbours = [f"{STARTS[rung]}+{variant}", rung] if variant else [STARTS[rung] or "cosmic"]
+    source = next((folder / n for n in neighbours if (folder / n).exists()), SHIPPED["cosmic"])
     emusam.run_inference(
         config, folder / name, start=source, resume=True, report=False, workers=workers
     )
