@@ -1,20 +1,17 @@
-"""Gaussian processes, fitted with PyTorch and evaluated in NumPy, in double precision."""
+"""A Gaussian process, fitted with PyTorch and evaluated in NumPy, in double precision."""
 
 import warnings
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from emusam.runtime.arrays import Floats, Ints
+from emusam.runtime.arrays import Floats
 from emusam.runtime.record import Record
 
 _FIT_STEPS = 20
 _LEAST_NOISE = 1e-3
-_ROOT_THREE = 3**0.5
-_LENGTH_SPREAD = 1.5  # Of the log lengths about their mean: a weak prior, as runs can be few.
-_LOG_LIMITS = (-7.0, 5.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,84 +83,6 @@ class Process(Record):
         here, there = coordinates / self.lengths, self.sites / self.lengths
         exponent = here @ there.T - 0.5 * ((here**2).sum(axis=1)[:, None] + (there**2).sum(axis=1))
         return self.signal * np.exp(np.clip(exponent, -100, 0))
-
-
-@dataclass(frozen=True, eq=False)
-class RoughProcess(Process):
-    """The same with a Matérn 3/2 kernel, which suits errors that are smooth only in part."""
-
-    def refitted(self, runs: int, steps: int) -> Self:
-        """With its kernel moved towards the best for its last `runs` runs."""
-        import torch
-
-        sites, values = (torch.from_numpy(each[-runs:]) for each in (self.sites, self.values))
-        start = np.log([*self.lengths, self.signal, self.noise])
-        logs = torch.tensor(start, requires_grad=True)
-        optimiser = torch.optim.Adam([logs], lr=0.3, betas=(0.7, 0.9))
-        with torch.enable_grad():
-            for _ in range(steps):
-                optimiser.zero_grad()
-                scaled = sites / logs[:-2].exp()
-                apart = _ROOT_THREE * torch.cdist(scaled, scaled)
-                noise = (logs[-1].exp() + _LEAST_NOISE) * torch.eye(len(sites))
-                root = torch.linalg.cholesky(logs[-2].exp() * (1 + apart) * (-apart).exp() + noise)
-                misfit = torch.linalg.solve_triangular(root, values, upper=False).square().sum()
-                spread = (logs[:-2] - logs[:-2].mean()).square().sum() / _LENGTH_SPREAD**2
-                ((misfit + spread) / 2 + root.diagonal().log().sum()).backward()
-                optimiser.step()
-                logs.data.clamp_(*_LOG_LIMITS)
-        *lengths, signal, noise = logs.detach().exp().tolist()
-        return replace(self, lengths=np.array(lengths), signal=signal, noise=noise + _LEAST_NOISE)
-
-    def doubt(self, coordinates: Floats) -> tuple[Floats, Floats]:
-        """The first output's mean, and its variance without the noise, in one cheap pass."""
-        kernel = self._kernel(coordinates)
-        explained = np.square(kernel.astype(np.float32) @ self._whitening).sum(axis=1, dtype=float)
-        return kernel @ self.coefficients[:, 0], np.maximum(self.signal - explained, 0)
-
-    def most_doubtful(self, candidates: Floats, count: int) -> Ints:
-        """In turn, the candidate of greatest variance, given runs at those chosen before it."""
-        known = self._kernel(candidates).astype(np.float32) @ self._whitening
-        variance = self.signal - np.square(known).sum(axis=1, dtype=float)
-        chosen, learned = [], np.zeros((len(candidates), 0))
-        for _ in range(min(count, len(candidates))):
-            best = int(np.argmax(variance))
-            covariance = self._kernel(candidates, candidates[[best]])[:, 0] - known @ known[best]
-            gain = (covariance - learned @ learned[best]) / np.sqrt(
-                max(variance[best], 0) + self.noise
-            )
-            learned, variance = np.column_stack([learned, gain]), variance - gain**2
-            variance[best] = -np.inf
-            chosen.append(best)
-        return np.array(chosen, dtype=int)
-
-    @cached_property
-    def coefficients(self) -> Floats:
-        """The weight of each run's kernel in each output."""
-        return self._inverse_root.T @ (self._inverse_root @ self.values)
-
-    @cached_property
-    def _whitening(self) -> Floats:
-        return np.ascontiguousarray(self._inverse_root.T, dtype=np.float32)
-
-    @cached_property
-    def _inverse_root(self) -> Floats:
-        from scipy.linalg.lapack import dtrtri
-
-        root = np.linalg.cholesky(self._kernel(self.sites) + self.noise * np.eye(len(self.sites)))
-        return np.asarray(dtrtri(root, lower=1)[0])
-
-    def __getstate__(self) -> dict[str, Any]:
-        """A worker gets what is costly to work out, and not the large factor behind it."""
-        ready = {"coefficients": self.coefficients, "_whitening": self._whitening}
-        return {field.name: getattr(self, field.name) for field in fields(self)} | ready
-
-    def _kernel(self, coordinates: Floats, sites: Floats | None = None) -> Floats:
-        here = coordinates / self.lengths
-        there = (self.sites if sites is None else sites) / self.lengths
-        squares = (here**2).sum(axis=1)[:, None] + (there**2).sum(axis=1) - 2 * here @ there.T
-        apart = np.sqrt(3 * np.maximum(squares, 0))
-        return self.signal * (1 + apart) * np.exp(-apart)
 
 
 def gpytorch_model(sites: Floats, values: Floats) -> Any:

@@ -2,16 +2,17 @@
 
 import time
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from enum import IntEnum
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from emusam.emulator import Comparison, Design, EmulatorSettings, Scaling, VectorEmulator
 from emusam.runtime.arrays import Floats
 from emusam.runtime.workers import Workers
-from emusam.sampling.correction import Correction
+from emusam.sampling.correction import Correction, log_likelihood_of
 from emusam.sampling.problem import Problem, run_batches
 from emusam.sampling.state import Chains, State
 from emusam.sampling.surrogate import SurrogatePosterior
@@ -98,9 +99,12 @@ class Context:
             state.unseen = state.unseen.merge(runs)[-_UNSEEN_KEPT:]
 
     def refit(self, effort: float = 1.0) -> VectorEmulator:
-        """Train the emulator on around the chains, for `effort` times the steps of a full fit."""
+        """Train the emulator on around the chains, for `effort` times the steps of a full fit.
+
+        Meanwhile the workers make the runs that the Gaussian process has chosen.
+        """
         self.pause(True)
-        state, started = self.state, time.monotonic()
+        state = self.state
         effort *= _HOT_EFFORT if state.stage.temperature > 1 else 1.0
         steps = max(round(effort * self.emulator_settings.steps), 10)
         settings, restraint = self.emulator_settings, self._restraint()
@@ -110,7 +114,8 @@ class Context:
             weight_decay=min(restraint * settings.weight_decay, 1.0),
             learning_rate=min(restraint**0.5 * settings.learning_rate, 1.0),
         )
-        state.emulator = VectorEmulator.fit(
+        fit = partial(
+            VectorEmulator.fit,
             self.problem.space,
             self.comparison,
             state.runs,
@@ -121,9 +126,28 @@ class Context:
             previous=state.emulator,
             derive=self.problem.derive,
         )
-        state.tune(correction=None)
-        state.stage.fit_seconds += time.monotonic() - started
+
+        def timed() -> VectorEmulator:
+            started, emulator = time.monotonic(), fit()
+            state.stage.fit_seconds += time.monotonic() - started
+            return emulator
+
+        doubtful = self.take_doubtful(state.settings.max_calls - state.exact_calls)
+        if len(doubtful) and self.workers.count > 1:
+            with ThreadPoolExecutor(1) as thread:
+                fitting, runs = thread.submit(timed), self.exact(doubtful)
+                state.emulator = fitting.result()
+        else:
+            runs, state.emulator = self.exact(doubtful), timed()
+        self.remember(runs)
+        state.tune(process=None)
         return state.emulator
+
+    def take_doubtful(self, most: int) -> Floats:
+        """Up to `most` of the positions that the Gaussian process has chosen. None is left."""
+        doubtful = self.state.tuning.doubtful.reshape(-1, len(self.state.space))
+        self.state.tune(doubtful=doubtful[:0])
+        return doubtful[: max(most, 0)]
 
     def _restraint(self) -> float:
         """The factor on the weight decay, without which wide stages would overfit few runs."""
@@ -136,16 +160,18 @@ class Context:
         """Give the Gaussian process the latest runs that lie, or were thought to lie, near."""
         state, started = self.state, time.monotonic()
         assert state.emulator is not None
-        runs = state.runs[-_PROCESS_RUNS:]
-        latest = Chains(self.scaling.scale(runs.points), runs.vectors, runs.log_l)
-        surrogate = SurrogatePosterior.of(state.emulator, state.stage.temperature)
-        exact, emulated = self.tempered(latest), surrogate.smooth(latest.positions)
-        usual = self.tempered(state.chains), surrogate.smooth(state.chains.positions)
+        runs, surrogate = state.runs[-_PROCESS_RUNS:], SurrogatePosterior.of(state.emulator, 1.0)
+        positions = self.scaling.scale(runs.points)
+        emulated = surrogate.pursuit(positions)
+        usual = state.chains.log_l, surrogate.smooth(state.chains.positions)
         lowest = [np.quantile(each, 0.05) - _NEAR for each in usual]
-        near = np.isfinite(exact) & ((exact > lowest[0]) | (emulated > lowest[1]))
-        kernel = None if refit_kernel else state.tuning.correction
-        errors = (exact - emulated)[near]
-        state.tune(correction=Correction.of(latest.positions[near], errors, kernel))
+        near = (runs.log_l > lowest[0]) | (log_likelihood_of(emulated) > lowest[1])
+        near &= np.isfinite(runs.log_l)
+        compressed = self.comparison.compress(runs.vectors[near])
+        exact = surrogate.exact_outputs(compressed, runs.log_l[near])
+        known = state.tuning.process
+        kernel = None if refit_kernel or known is None else known.process.kernel
+        state.tune(process=Correction.of(positions[near], emulated[near], exact, kernel))
         state.stage.fit_seconds += time.monotonic() - started
 
     def tempered(self, chains: Chains) -> Floats:

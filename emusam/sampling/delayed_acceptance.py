@@ -12,7 +12,7 @@ from emusam.sampling.geometry import learn_geometry, with_outskirts
 from emusam.sampling.moves import kinds
 from emusam.sampling.moves.excursion import Excursion, Proposal
 from emusam.sampling.moves.hamiltonian import Hamiltonian
-from emusam.sampling.moves.metropolis import accept
+from emusam.sampling.moves.metropolis import accept_in_turn
 from emusam.sampling.problem import Problem
 from emusam.sampling.state import ANNEALING
 from emusam.sampling.surrogate import SurrogatePosterior
@@ -33,7 +33,6 @@ _OVERHEAD_STEPS = 50  # A trajectory's jumps and energies cost about as much as 
 _HOT_MEMORY, _COLD_MEMORY = 0.5, 0.25
 # The next fit needs new runs, but a poor emulator gains more from that fit than from more rounds.
 _FEWEST_ROUNDS, _MOST_ROUNDS = 2, 5
-_ROUNDS_BETWEEN_KERNELS = 4
 _TUNING_ROUNDS = 8  # Enough for the step size to settle.
 _MOVES_PER_HOT_STAGE = 1.2  # Then four in five chains have left the place they were copied to.
 # Hot chains need only keep near the hot posterior, and off the emulator's false optima. So the
@@ -80,10 +79,6 @@ class DelayedAcceptance:
         """Prepare a new stage. The moves stay as they are when the kept one begins."""
         context, state, stage = self.context, self.context.state, self.context.state.stage
         if stage.purpose == "kept":
-            assert state.emulator is not None
-            # By then the chains have left the runs that the emulator was fitted to.
-            first, *later = map(context.as_design, state.history[2:])
-            state.emulator = state.emulator.calibrated(first.merge(*later))
             return
         rng = context.rng(Stream.CHOICE)
         if len(state.stages) > 1 and (hotter := state.stages[-2].temperature) > stage.temperature:
@@ -96,7 +91,7 @@ class DelayedAcceptance:
         )
         if self._is_learning:
             context.correct(refit_kernel=True)
-        state.tune(usual_error=np.nan)  # The first round measures that of the new emulator.
+        state.tune(usual_error=np.nan, thresholds=np.empty(0))  # The first round sets both.
         if stage.purpose == ANNEALING:
             state.tune(geometry=learn_geometry(surrogate, positions, _SERVED_HOT))
             return
@@ -130,17 +125,25 @@ class DelayedAcceptance:
         proposal = self._propose(excursion, tried)
         moved = (proposal.positions != chains.positions).any(axis=1)
         # A chain that is back where it started needs no run, and NaN asks for none.
-        proposed = context.exact(np.where(moved[:, None], proposal.positions, np.nan))
-        context.remember(proposed)
+        asked = np.where(moved[:, None], proposal.positions, np.nan)
+        spare = state.settings.max_calls - state.exact_calls - len(chains)
+        runs = context.exact(np.vstack([asked, context.take_doubtful(spare)]))
+        context.remember(runs)
+        proposed = runs[: len(chains)]
         reached = context.tempered(proposed) - surrogate.log_likelihood(proposal.positions)
         gain = context.tempered(proposed) - context.tempered(chains) + proposal.correction
         gain += kinds.log_odds(tried, error - usual, reached - usual)
-        accepted = accept(gain * (_HOT_STRICTNESS if stage.temperature > 1 else 1), rng)
+        gain *= _HOT_STRICTNESS if stage.temperature > 1 else 1
+        thresholds = state.tuning.thresholds
+        accepted, thresholds = accept_in_turn(
+            gain, thresholds if len(thresholds) else rng.random(len(chains))
+        )
+        state.tune(thresholds=thresholds)
         if stage.purpose != "kept" and (long := tried == kinds.LONG).sum() > 1:
             self._adapt(excursion, proposal, long)
         context.end_round(chains.updated(accepted, proposed))
-        if self._is_learning and not (stage.purpose == ANNEALING and self.finished()):
-            known = chains.by_position() | proposed.by_position()
+        if self._is_learning:
+            known = chains.by_position() | runs.by_position()
             visited = np.unique(proposal.visited, axis=0)
             candidates = visited[[row.tobytes() not in known for row in visited]]
             self._learn(candidates, reached[np.isfinite(reached)])
@@ -153,17 +156,20 @@ class DelayedAcceptance:
         return state.settings.process and is_training
 
     def _learn(self, candidates: Floats, errors: Floats) -> None:
-        """Run the model where the Gaussian process is least sure, and bring that up to date."""
-        context, state = self.context, self.context.state
+        """Bring the Gaussian process up to date, and let it choose where it is least sure.
+
+        Those runs are made beside the next round's, or during the next fit.
+        """
+        context, state, stage = self.context, self.context.state, self.context.state.stage
         if len(errors):  # The chains' own errors are no guide, as the process has seen them.
             state.tune(usual_error=float(np.median(errors)))
-        if (correction := state.tuning.correction) is not None:
-            spare = state.settings.max_calls - state.exact_calls
-            chosen = correction.most_doubtful(
-                candidates, min(state.settings.population // 2, spare)
+        is_frozen = stage.purpose == "tuning" and self.finished()
+        context.correct(refit_kernel=is_frozen)
+        if state.tuning.process is not None and not is_frozen:
+            count = state.settings.population if stage.purpose == ANNEALING else len(state.chains)
+            state.tune(
+                doubtful=candidates[state.tuning.process.most_doubtful(candidates, count // 2)]
             )
-            context.remember(context.exact(candidates[chosen]))
-        context.correct(refit_kernel=state.stage.rounds % _ROUNDS_BETWEEN_KERNELS == 0)
 
     def _adapt(self, excursion: Excursion, proposal: Proposal, long: Bools) -> None:
         """Steer the step size by the leapfrog's error, and the length by what chains remember."""
@@ -216,9 +222,7 @@ class DelayedAcceptance:
         steps = min(int(np.ceil(1.5 * reach / step_size)), budget // 4)
         affordable = max(budget // (steps + _OVERHEAD_STEPS), 1)
         trajectories = min(round(state.tuning.trajectories), affordable)
-        surrogate = SurrogatePosterior.of(
-            state.emulator, stage.temperature, state.tuning.correction
-        )
+        surrogate = SurrogatePosterior.of(state.emulator, stage.temperature, state.tuning.process)
         dynamics = Hamiltonian(surrogate, metric, geometry.reparameterisation)
         return Excursion(dynamics, landmarks, step_size, steps, trajectories)
 

@@ -41,7 +41,7 @@ class Tuning(Record):
     """What the samplers have learned about their moves."""
 
     geometry: Geometry | None = None
-    correction: Correction | None = None
+    process: Correction | None = None
     step_size: float = 0.4
     """Of a leapfrog step, in the metric's units, which are near the posterior's widths."""
     trajectories: float = 4.0
@@ -54,6 +54,10 @@ class Tuning(Record):
     """zeus's mu."""
     r_hat: float = math.inf
     """Of an ensemble's last round on the emulator."""
+    thresholds: Floats = field(default_factory=lambda: np.empty(0))
+    """The uniform number that decided each chain's last exact check, in this stage."""
+    doubtful: Floats = field(default_factory=lambda: np.empty((0, 0)))
+    """Positions that the Gaussian process has chosen, and at which the model is yet to run."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ import numpy as np
 from emusam.emulator import Scaling, VectorEmulator
 from emusam.emulator.pursuit import Pursuit
 from emusam.runtime.arrays import Floats
-from emusam.sampling.correction import Correction
+from emusam.sampling.correction import Correction, log_likelihood_of
 
 _NEGLIGIBLE = 1e-7  # Of the largest singular value.
 
@@ -23,11 +23,13 @@ class SurrogatePosterior:
     Attributes:
         scaling: The coordinates of positions, and the prior in them.
         pursuit: The stages, with unit residuals and then the tempered remainder as outputs.
+        projection: Takes compressed residuals to those unit residuals.
         correction: The Gaussian process on what the stages miss, if there is one.
     """
 
     scaling: Scaling
     pursuit: Pursuit
+    projection: Floats
     correction: Correction | None = None
 
     @classmethod
@@ -35,22 +37,34 @@ class SurrogatePosterior:
         cls, emulator: VectorEmulator, temperature: float, correction: Correction | None = None
     ) -> Self:
         """The surrogate of this emulator at this temperature."""
-        return cls(emulator.scaling, _weighted(emulator, temperature), correction)
+        return cls(emulator.scaling, *_weighted(emulator, temperature), correction)
 
     def smooth(self, positions: Floats) -> Floats:
         """ln E by the stages alone, up to a constant."""
-        outputs = self.pursuit(positions)
-        return outputs[:, -1] - 0.5 * (outputs[:, :-1] ** 2).sum(axis=1)
+        return log_likelihood_of(self.pursuit(positions))
 
     def corrected_by(self, positions: Floats) -> Floats:
         """What the Gaussian process adds to `smooth`."""
         if self.correction is None:
             return np.zeros(len(positions))
-        return self.correction.generous(positions)
+        outputs = self.pursuit(positions)
+        return self.correction.generous(positions, outputs) - log_likelihood_of(outputs)
 
     def log_likelihood(self, positions: Floats) -> Floats:
         """ln E, up to a constant."""
-        return self.smooth(positions) + self.corrected_by(positions)
+        if self.correction is None:
+            return self.smooth(positions)
+        return self.correction.generous(positions, self.pursuit(positions))
+
+    def likeliest(self, positions: Floats) -> Floats:
+        """The best guess at ln L, up to a constant: ln E without the process's generosity."""
+        errors = 0.0 if self.correction is None else self.correction.predict(positions)[0]
+        return log_likelihood_of(self.pursuit(positions) + errors)
+
+    def exact_outputs(self, compressed: Floats, log_l: Floats) -> Floats:
+        """What perfect stages would give for runs with these compressed residuals and this ln L."""
+        residuals = compressed @ self.projection
+        return np.column_stack([residuals, log_l + 0.5 * (residuals**2).sum(axis=1)])
 
     def potential(self, positions: Floats) -> Floats:
         """What trajectories follow: `smooth` plus the log prior."""
@@ -68,12 +82,14 @@ class SurrogatePosterior:
 
 
 @lru_cache(maxsize=1)
-def _weighted(emulator: VectorEmulator, temperature: float) -> Pursuit:
+def _weighted(emulator: VectorEmulator, temperature: float) -> tuple[Pursuit, Floats]:
     whitening, pursuit = emulator.comparison.whitening, emulator.surrogate.pursuit
     error = whitening.T @ emulator.surrogate.error_covariance[:-1, :-1] @ whitening
     root = np.linalg.cholesky(temperature * np.eye(len(error)) + error)
     residuals = np.linalg.solve(root, (pursuit.readout[:, :-1] @ whitening).T).T
     # Only the residuals' length counts, and they span far fewer dimensions than there are bins.
-    axes, sizes, _ = np.linalg.svd(residuals, full_matrices=False)
-    fewer = (axes * sizes)[:, sizes >= _NEGLIGIBLE * sizes[0]]
-    return replace(pursuit, readout=np.column_stack([fewer, pursuit.readout[:, -1] / temperature]))
+    axes, sizes, directions = np.linalg.svd(residuals, full_matrices=False)
+    kept = sizes >= _NEGLIGIBLE * sizes[0]
+    readout = np.column_stack([(axes * sizes)[:, kept], pursuit.readout[:, -1] / temperature])
+    projection = whitening @ np.linalg.solve(root.T, directions[kept].T)
+    return replace(pursuit, readout=readout), projection

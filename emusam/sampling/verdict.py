@@ -19,6 +19,7 @@ FEWEST_KEPT = 64
 
 _EVIDENCE_SHARE = 0.2  # Of the other exact runs.
 _FEWEST_PATHS = 32
+_FEWEST_TO_CALIBRATE = 64  # Kept runs that scale the emulator's errors. As many more test them.
 _LEAST_OVERLAP, _LARGEST_ERROR = 10, 0.5  # Beyond these the evidence's error is itself unsure.
 _UNTOLD = dict.fromkeys(field.name for field in fields(Mixing))
 
@@ -94,10 +95,13 @@ def conclude(state: State, stopped: str | None) -> Result:
         "validation": None,
         "process": _process_errors(state),
     }
-    if state.emulator is not None and len(state.unseen):
-        summary["validation"] = Validation.of(state.emulator, state.unseen).to_json()
+    emulator, tested = state.emulator, state.unseen
+    if emulator is not None and (half := len(tested) // 2) >= _FEWEST_TO_CALIBRATE:
+        emulator, tested = emulator.calibrated(tested[:half]), tested[half:]
+    if emulator is not None and len(tested):
+        summary["validation"] = Validation.of(emulator, tested).to_json()
     vectors = history.vectors.transpose(1, 0, 2)
-    return Result(draws, log_l, vectors, summary, state.emulator, state.runs)
+    return Result(draws, log_l, vectors, summary, emulator, state.runs)
 
 
 def _evidence_doubt(state: State) -> str | None:
@@ -122,9 +126,9 @@ def _process_errors(state: State) -> dict[str, float] | None:
     if state.emulator is None or not len(state.unseen) or state.settings.method != "guided":
         return None
     positions = state.emulator.scaling.scale(state.unseen.points)
-    alone = state.unseen.log_l - SurrogatePosterior.of(state.emulator, 1.0).smooth(positions)
-    correction = state.tuning.correction
-    errors = {"without": alone, "with": alone - (correction.mean(positions) if correction else 0)}
+    surrogate = SurrogatePosterior.of(state.emulator, 1.0, state.tuning.process)
+    guesses = {"without": surrogate.smooth(positions), "with": surrogate.likeliest(positions)}
+    errors = {name: state.unseen.log_l - guess for name, guess in guesses.items()}
     return {name: float(np.median(np.abs(e - np.median(e)))) for name, e in errors.items()}
 
 

@@ -10,6 +10,7 @@ from emusam.sampling.moves.kinds import LONG, PLAIN, SHORT
 from emusam.sampling.moves.metropolis import accept
 
 _JUMPS = 2
+_MOST_CHECKS = 10  # By the Gaussian process, which costs more than a leg.
 _STEP_SCATTER = 0.4
 _SHORT_LENGTHS = (0.1, 0.6)  # In the metric's units, which are near the posterior's widths.
 
@@ -24,15 +25,15 @@ class Proposal:
     """For each chain, the mean acceptance that the leapfrog's error alone would allow."""
     emulator_calls: int
     visited: Floats
-    """Where each trajectory ended, accepted by the Gaussian process or not."""
+    """The positions that the Gaussian process checked, whether it accepted them or not."""
 
 
 @dataclass(frozen=True, eq=False)
 class Excursion:
-    """A number of legs, each a trajectory between jumps, which the Gaussian process then checks.
+    """A number of legs, each a trajectory between jumps. The Gaussian process checks every few.
 
     Each part of a leg is reversible under the surrogate's potential, and their order is a
-    palindrome, so the leg is too. The check makes it reversible under the whole surrogate.
+    palindrome, so any run of legs is too. The check makes it reversible under the whole surrogate.
     A jump adds the difference of two `landmarks`, which can carry a chain between modes.
     They are in the coordinates of the dynamics.
     """
@@ -55,17 +56,23 @@ class Excursion:
         shortest, longest = np.log(_SHORT_LENGTHS)
         brevity = np.exp(rng.uniform(shortest, longest, count)) / length
         brevity = np.where(kinds == SHORT, np.minimum(brevity, 1), 1.0)
-        stability, evaluations, visited = np.zeros(count), 2, []
+        legs = -(-self.trajectories // _MOST_CHECKS)
+        stabilities, evaluations, visited = [], 2, []
         with np.errstate(all="ignore"):  # A trajectory that diverges is simply rejected.
             end, level = start, dynamics.potential(start)
             corrected = dynamics.surrogate.corrected_by(positions)
-            for _ in range(self.trajectories):
-                steps = max(round(self.steps * rng.uniform(0.5, 1.5)), 1)
-                # The tail of small steps serves chains in regions that are stiffer than most.
-                sizes = self.step_size * brevity * np.exp(-rng.exponential(_STEP_SCATTER, count))
-                trial, trial_level = self._jump(end, level, long, rng)
-                trial, trial_level, stable = self._travel(trial, trial_level, sizes, steps, rng)
-                trial, trial_level = self._jump(trial, trial_level, long, rng)
+            for _ in range(round(self.trajectories / legs)):
+                trial, trial_level = end, level
+                for _ in range(legs):
+                    steps = max(round(self.steps * rng.uniform(0.5, 1.5)), 1)
+                    # The tail of small steps serves chains in regions that are stiffer than most.
+                    scatter = np.exp(-rng.exponential(_STEP_SCATTER, count))
+                    sizes = self.step_size * brevity * scatter
+                    trial, trial_level = self._jump(trial, trial_level, long, rng)
+                    trial, trial_level, stable = self._travel(trial, trial_level, sizes, steps, rng)
+                    trial, trial_level = self._jump(trial, trial_level, long, rng)
+                    stabilities.append(stable)
+                    evaluations += steps + 2 + 2 * _JUMPS
                 visited.append(dynamics.reparameterisation.undo(trial))
                 trial_corrected = dynamics.surrogate.corrected_by(visited[-1])
                 passed = accept(trial_corrected - corrected, rng)
@@ -73,8 +80,6 @@ class Excursion:
                 level, corrected = np.where(
                     passed, [trial_level, trial_corrected], [level, corrected]
                 )
-                stability += stable / self.trajectories
-                evaluations += steps + 2 + 2 * _JUMPS
         stepped = start + dynamics.velocities(count, rng) * 2 / np.sqrt(size)
         end = np.where(plain[:, None], stepped, end)
         # The reparameterisation and its inverse round, which must not pass for a move.
@@ -85,6 +90,7 @@ class Excursion:
             dynamics.surrogate.log_likelihood(positions)
             - dynamics.surrogate.log_likelihood(reached),
         )
+        stability = np.mean(stabilities, axis=0)
         return Proposal(reached, correction, stability, count * evaluations, np.vstack(visited))
 
     def _travel(
