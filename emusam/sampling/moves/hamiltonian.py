@@ -14,7 +14,7 @@ import numpy as np
 from emusam.emulator.pursuit import Pursuit
 from emusam.runtime.arrays import Bools, Floats
 from emusam.runtime.kernels import kernel, subkernel
-from emusam.runtime.lanes import fma
+from emusam.runtime.lanes import LANES, filled, fma, load, store, table
 from emusam.sampling.reparameterisation import Reparameterisation
 from emusam.sampling.surrogate import SurrogatePosterior
 
@@ -22,25 +22,37 @@ _MOST_BOUNCES = 64
 
 
 class _Field(NamedTuple):
-    """A `Pursuit` laid out for the kernel. Each `back` is the transpose of the matrix before it."""
+    """A `Pursuit`, with its matrices as `_strips`. Each `back` is a transpose of the one before."""
 
     centre: Floats
     first: Floats
     first_back: Floats
     later: Floats
     later_back: Floats
-    offsets: Floats
     readout: Floats
     readout_back: Floats
+    offsets: Floats
     readout_offset: Floats
 
     @classmethod
     def of(cls, pursuit: Pursuit) -> "_Field":
         first, readout = pursuit.stages[0][:-1], pursuit.readout[:-1]
         later = np.reshape([s[:-1] for s in pursuit.stages[1:]], (-1, len(readout), len(readout)))
-        offsets = [stage[-1] for stage in pursuit.stages]
-        arrays = first, first.T, later, later.mT, offsets, readout, readout.T, pursuit.readout[-1]
-        return cls(pursuit.centre, *(np.array(a, np.float32, order="C") for a in arrays))
+        matrices = first, first.T, later, later.mT, readout, readout.T
+        offsets = [stage[-1] for stage in pursuit.stages], pursuit.readout[-1]
+        singles = (np.array(each, np.float32) for each in offsets)
+        return cls(pursuit.centre, *map(_strips, matrices), *singles)
+
+
+def _strips(matrices: Floats) -> Floats:
+    """Matrices (..., row, column) as (..., strip, row, lane), with zeros in the spare columns."""
+    *stack, rows, columns = matrices.shape
+    count = -(-columns // LANES)
+    padded = np.zeros((*stack, rows, count * LANES))
+    padded[..., :columns] = matrices
+    strips = table((*stack, count, rows), wide=True)
+    strips[...] = padded.reshape(*stack, rows, count, LANES).swapaxes(-2, -3)
+    return strips
 
 
 class _Space(NamedTuple):
@@ -228,7 +240,7 @@ def _likelihood_gradient(positions: Floats, field: _Field, derived: _Field) -> F
     for chain in range(count):
         for i in range(outputs.shape[1]):
             outputs[chain, i] = -outputs[chain, i]
-        outputs[chain, -1] = 1
+        outputs[chain, len(field.readout_offset) - 1] = 1
     gradient = _backward(outputs, slopes, field)
     if extra:
         _add_columns(gradient, size, values, 0, extra)
@@ -246,7 +258,7 @@ def _add_columns(source: Floats, first: int, target: Floats, place: int, count: 
 @subkernel
 def _forward(inputs: Floats, field: _Field) -> tuple[Floats, Floats]:
     """The outputs, and the slopes of every stage's ridge functions."""
-    count, stages, ridges = len(inputs), len(field.offsets), len(field.readout)
+    count, (stages, ridges) = len(inputs), field.offsets.shape
     features = np.zeros((count, ridges), np.float32)
     slopes = np.empty((stages, count, ridges), np.float32)
     centred = np.empty(inputs.shape, np.float32)
@@ -254,9 +266,10 @@ def _forward(inputs: Floats, field: _Field) -> tuple[Floats, Floats]:
         for i, centre in enumerate(field.centre):
             centred[chain, i] = inputs[chain, i] - centre
     for stage in range(stages):
-        projected = features @ field.later[stage - 1] if stage else centred @ field.first
+        source, strips = (features, field.later[stage - 1]) if stage else (centred, field.first)
+        projected = _product(source, strips)
         _add_ridges(projected, field.offsets[stage], features, slopes[stage])
-    outputs = features @ field.readout
+    outputs = _product(features, field.readout)
     for chain in range(count):
         for i, offset in enumerate(field.readout_offset):
             outputs[chain, i] += offset
@@ -266,15 +279,39 @@ def _forward(inputs: Floats, field: _Field) -> tuple[Floats, Floats]:
 @subkernel
 def _backward(pull: Floats, slopes: Floats, field: _Field) -> Floats:
     """Take a gradient by the outputs back to one by the inputs. It uses up `slopes`."""
-    gradient = pull @ field.readout_back
+    gradient = _product(pull, field.readout_back)
     for stage in range(len(slopes) - 1, -1, -1):
         scaled = slopes[stage]
         for chain in range(len(scaled)):
             for ridge in range(scaled.shape[1]):
                 scaled[chain, ridge] *= gradient[chain, ridge]
         if stage:
-            _add_columns(scaled @ field.later_back[stage - 1], 0, gradient, 0, scaled.shape[1])
-    return slopes[0] @ field.first_back
+            back = _product(scaled, field.later_back[stage - 1])
+            _add_columns(back, 0, gradient, 0, scaled.shape[1])
+    return _product(slopes[0], field.first_back)
+
+
+@kernel
+def _product(rows: Floats, strips: Floats) -> Floats:
+    """Rows times a matrix. Both the rows and the result may have spare columns.
+
+    BLAS would first copy the matrix into such strips, which for a few rows takes most of its time.
+    """
+    result, last = np.empty((len(rows), len(strips), LANES), np.float32), len(rows) - 1
+    for strip in range(len(strips)):
+        for first in range(0, len(rows), 4):  # Four sums at once keep the processor busy.
+            second, third, fourth = min(first + 1, last), min(first + 2, last), min(first + 3, last)
+            a = b = c = d = filled(strips, 0)
+            row_a, row_b, row_c, row_d = rows[first], rows[second], rows[third], rows[fourth]
+            for i in range(strips.shape[1]):
+                weights = load(strips, (strip, i))
+                a, b = fma(row_a[i], weights, a), fma(row_b[i], weights, b)
+                c, d = fma(row_c[i], weights, c), fma(row_d[i], weights, d)
+            store(result, (first, strip), a)
+            store(result, (second, strip), b)
+            store(result, (third, strip), c)
+            store(result, (fourth, strip), d)
+    return result.reshape(len(rows), len(strips) * LANES)
 
 
 @subkernel
