@@ -1,7 +1,8 @@
-"""The Gaussian process on the error in ln L, and the sizing of a run."""
+"""The Gaussian process on the emulator's errors, and the sizing of a run."""
 
 import multiprocessing.pool
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -9,41 +10,102 @@ import pytest
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from emusam import InputError, Uniform, calibrate
-from emusam.emulator.process import RoughProcess
+from emusam.emulator import VectorEmulator
+from emusam.emulator.rough import RoughKernel, RoughProcess
 from emusam.sampling import SamplerSettings, driver
-from emusam.sampling.correction import Correction
+from emusam.sampling.context import Context
+from emusam.sampling.correction import Correction, log_likelihood_of
+
+
+def corrected(positions, errors):
+    """The process for stages that give zeros, and miss these errors in the residuals."""
+    exact = np.column_stack([errors, np.zeros(len(errors))])
+    return Correction.of(positions, np.zeros(exact.shape), exact)
 
 
 @pytest.fixture(scope="module")
 def runs():
     sites = np.random.default_rng(1).normal(size=(200, 3))
-    return sites, np.sin(2 * sites[:, 0])
+    return sites, np.sin(2 * sites[:, :1] + [0, 1])
+
+
+@pytest.fixture(scope="module")
+def correction(runs):
+    return corrected(*runs)
 
 
 def test_the_process_agrees_with_scikit_learns(runs):
     sites, values = runs
     lengths, places = np.array([0.7, 2, 5]), np.random.default_rng(2).normal(0, 2, (50, 3))
-    mean, variance = RoughProcess(sites, values[:, None], lengths, 1.5, 0.01).doubt(places)
-    kernel = 1.5 * kernels.Matern(lengths, nu=1.5)
+    ripple = np.array([1]), np.array([0.3]), np.array([0.2])
+    process = RoughProcess(RoughKernel(lengths, 1.5, 0.01, *ripple), sites)
+    weights, left_out = process.condition(values)
+    kernel = 1.5 * kernels.Matern(lengths, nu=1.5) + 0.2 * kernels.Matern([1e9, 0.3, 1e9], nu=0.5)
     theirs = GaussianProcessRegressor(kernel, alpha=0.01, optimizer=None).fit(sites, values)
     expected, sigma = theirs.predict(places, return_std=True)
-    np.testing.assert_allclose(mean, expected, atol=1e-6)
-    np.testing.assert_allclose(variance, sigma**2, atol=1e-3)
+    np.testing.assert_allclose(process.covariance(places) @ weights, expected, atol=1e-6)
+    assert process.most_doubtful(places, np.ones(50), 1) == np.argmax(sigma[:, 0])
+    without_first = theirs.fit(sites[1:], values[1:]).predict(sites[:1])
+    np.testing.assert_allclose(left_out[:1], without_first, atol=1e-6)
 
 
-def test_it_learns_what_matters_and_is_generous_only_where_it_has_no_runs(runs):
-    correction = Correction.of(*runs)
-    assert correction.process.lengths[0] < correction.process.lengths[1:].min() / 3
+def test_it_learns_what_matters_and_is_generous_only_where_it_has_no_runs(correction):
+    lengths = correction.process.kernel.lengths
+    assert lengths[0] < lengths[1:].min() / 3
     places = np.array([[0.3, 0, 0], [9.0, 0, 0]])
-    assert correction.mean(places)[0] == pytest.approx(np.sin(0.6), abs=0.05)
-    near, far = correction.generous(places) - correction.mean(places)
+    errors = correction.predict(places)[0]
+    assert errors[0] == pytest.approx(np.sin([0.6, 1.6, 0]), abs=0.05)
+    near, far = correction.generous(places, np.zeros((2, 3))) - log_likelihood_of(errors)
     assert 0 <= 5 * near < far
 
 
-def test_the_runs_that_it_chooses_lie_apart_from_its_own_and_from_each_other(runs):
+def test_it_finds_the_one_parameter_in_twenty_along_which_errors_are_jagged():
+    sites = np.random.default_rng(1).normal(size=(700, 20))
+    errors = np.column_stack([(3 * sites[:, 13]) % 1, (2 * sites[:, 13]) % 1]) - 0.5
+    found = corrected(sites[:600], errors[:600])
+    assert found.process.kernel.rippled[0] == 13
+    missed = found.predict(sites[600:])[0][:, :2] - errors[600:]
+    assert np.abs(missed).mean() < 0.3 * np.abs(errors).mean()
+
+
+def test_its_doubt_follows_the_size_of_errors_that_it_cannot_learn():
+    rng = np.random.default_rng(1)
+    sites = rng.normal(size=(600, 3))
+    found = corrected(sites, np.exp(0.7 * sites[:, :1]) * rng.normal(size=(600, 20)))
+    quiet, noisy = found.predict(np.array([[-1.0, 0, 0], [1, 0, 0]]))[1]
+    assert noisy / quiet == pytest.approx(np.exp(1.4), rel=0.3)
+
+
+def test_the_runs_that_it_chooses_lie_apart_from_its_own_and_from_each_other(correction):
     candidates = np.array([[0, 0, 0], [8, 0, 0], [8.01, 0, 0], [-6, 0, 0.0]])
-    chosen = Correction.of(*runs).most_doubtful(candidates, 2)
+    chosen = correction.most_doubtful(candidates, 2)
     assert sorted(np.sign(candidates[chosen, 0])) == [-1, 1]
+
+
+def test_workers_make_its_runs_during_a_fit_and_the_draws_stay_the_same(targets, monkeypatch):
+    alone, met = targets["correlated"].fit(), []
+    fit, exact, refit = VectorEmulator.fit, Context.exact, Context.refit
+    both = threading.Barrier(2, timeout=60)  # Neither passes it until the other has begun.
+
+    def meeting(function):
+        def wrapped(*args, **kwargs):
+            met.append(both.wait())
+            return function(*args, **kwargs)
+
+        return wrapped
+
+    def watched(context, effort):
+        with monkeypatch.context() as patch:
+            if context.state.stage.purpose == "tuning":
+                patch.setattr(VectorEmulator, "fit", meeting(fit))
+                patch.setattr(Context, "exact", meeting(exact))
+            return refit(context, effort)
+
+    monkeypatch.setattr(Context, "refit", watched)
+    with ThreadPoolExecutor(2) as threads:
+        shared = targets["correlated"].fit(options={"workers": threads})
+    assert len(met) == 2
+    assert np.array_equal(shared.draws["a"], alone.draws["a"])
 
 
 def test_sizes_grow_with_the_parameters_unless_they_are_given():

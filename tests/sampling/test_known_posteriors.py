@@ -83,7 +83,9 @@ def test_the_gaussian_process_mends_a_biased_emulator_and_saves_calls(targets, b
 
 
 def test_without_the_exact_check_a_biased_emulator_is_caught(targets, biased_emulator, monkeypatch):
-    monkeypatch.setattr(delayed_acceptance, "accept", lambda log_ratio, rng: np.isfinite(log_ratio))
+    monkeypatch.setattr(
+        delayed_acceptance, "accept_in_turn", lambda gain, u: (np.isfinite(gain), u)
+    )
     assert (
         targets["ridge"].worst_deviation(targets["ridge"].fit(ess=1000, process=False).draws)
         > 2 * LIMIT

@@ -11,6 +11,7 @@ from emusam.priors import ParameterSpace, Uniform
 from emusam.sampling import ladder
 from emusam.sampling.geometry import with_outskirts
 from emusam.sampling.moves.hamiltonian import Hamiltonian
+from emusam.sampling.moves.metropolis import accept_in_turn
 from emusam.sampling.moves.slicing import slice_sample
 from emusam.sampling.reparameterisation import Reparameterisation, learn_reparameterisation
 from emusam.sampling.surrogate import SurrogatePosterior
@@ -46,6 +47,37 @@ def test_the_force_is_the_gradient_of_the_potential(dynamics, start):
     potential = dynamics.potential
     slopes = [(potential(start + h) - potential(start - h)) / 2e-7 for h in 1e-7 * np.eye(2)]
     assert np.allclose(dynamics.force(start), np.transpose(slopes), atol=1e-2)
+
+
+@pytest.mark.parametrize("count", [1, 7])
+def test_a_chains_force_does_not_depend_on_its_company(dynamics, start, count):
+    assert np.allclose(dynamics.force(start[:count]), dynamics.force(start)[:count], rtol=1e-12)
+
+
+def visits(decide):
+    """(round, chain): which of four places, weighted 1:2:4:16, chains reach by blind proposals."""
+    rng, log_weights = np.random.default_rng(1), np.log([1, 2, 4, 16])
+    places, thresholds, history = rng.integers(4, size=400), rng.random(400), []
+    for _ in range(1100):
+        tried = rng.integers(4, size=400)
+        accepted, thresholds = decide(log_weights[tried] - log_weights[places], thresholds)
+        history.append(places := np.where(accepted, tried, places))
+    return np.array(history[100:])
+
+
+def test_carried_thresholds_are_exact_and_mix_faster_than_fresh_ones():
+    def unscaled(log_ratio, thresholds):
+        return accept_in_turn(log_ratio, thresholds)[0], accept_in_turn(0 * log_ratio, thresholds)[
+            1
+        ]
+
+    rng = np.random.default_rng(2)
+    carried = visits(accept_in_turn)
+    fresh = visits(lambda log_ratio, _: accept_in_turn(log_ratio, rng.random(400)))
+    shares = [np.bincount(each.ravel()) / each.size for each in (carried, visits(unscaled))]
+    assert shares[0] == pytest.approx(np.array([1, 2, 4, 16]) / 23, abs=0.004)
+    assert shares[1] != pytest.approx(np.array([1, 2, 4, 16]) / 23, abs=0.004)
+    assert (carried == 3).mean(axis=0).var() < 0.8 * (fresh == 3).mean(axis=0).var()
 
 
 def test_bouncing_trajectories_retrace_themselves_and_conserve_energy(dynamics, start):
