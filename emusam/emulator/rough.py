@@ -130,17 +130,13 @@ class RoughProcess(Record):
         return np.array(chosen, dtype=int)
 
     @cached_property
-    def among_sites(self) -> Floats:
-        """The covariance of the runs with each other, without the noise."""
-        return self.covariance(self.sites)
-
-    @cached_property
     def _inverse_root(self) -> Floats:
         from scipy.linalg.lapack import dtrtri
 
-        root = np.linalg.cholesky(self.among_sites + self.kernel.noise * np.eye(len(self.sites)))
+        noise = self.kernel.noise * np.eye(len(self.sites))
+        root = np.linalg.cholesky(self.covariance(self.sites) + noise)
         return np.asarray(dtrtri(root, lower=1)[0])
 
     def __getstate__(self) -> dict[str, Any]:
-        """A worker needs none of the large matrices."""
+        """A worker needs no large factor."""
         return {field.name: getattr(self, field.name) for field in fields(self)}

@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 
+from emusam.emulator.pursuit import Pursuit
 from emusam.emulator.rough import RoughKernel, RoughProcess
 from emusam.runtime.arrays import Floats, Ints
 from emusam.runtime.record import Record
@@ -18,9 +19,10 @@ _FITTED_RUNS, _FIT_STEPS = 350, 20
 _LONGEST = 8.0  # In median errors. One wild run must not bend the process.
 _SIGMA_PER_MAD = 1.4826
 # Too high an E costs one rejection; too low, a long stay. In standard deviations, and then in ln L.
-_GENEROSITY, _MOST_GENEROUS = 2.0, 2.5
+_GENEROSITY, _MOST_GENEROUS = 1.5, 2.5
 _MOST_DOUBT = 3.0  # Times the usual, when runs are chosen. Beyond it they would all be wild.
-_TINY = 1e-12
+_GROWTH = 0.8  # Measured on the presets: errors grow as this power of the leverage.
+_LEAST_VARIANCE, _TINY = 1e-6, 1e-12
 
 
 def log_likelihood_of(outputs: Floats) -> Floats:
@@ -29,34 +31,64 @@ def log_likelihood_of(outputs: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
+class Leverage(Record):
+    """The variance of a Gaussian process whose kernel is linear in the stages' last features.
+
+    It is large where the stages extrapolate, in the terms in which they see the model.
+    """
+
+    centre: Floats
+    whitening: Floats
+
+    @classmethod
+    def of(cls, features: Floats) -> Self:
+        """Given runs with these features."""
+        variances, axes = np.linalg.eigh(np.cov(features, rowvar=False))
+        return cls(features.mean(axis=0), axes / np.sqrt(np.abs(variances) + _LEAST_VARIANCE))
+
+    def log(self, features: Floats) -> Floats:
+        """Its logarithm, up to a constant."""
+        return np.log1p(np.square((features - self.centre) @ self.whitening).sum(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
 class Correction(Record):
-    """Exact less emulated outputs, on scaled positions.
+    """Exact less emulated outputs of some stages, on scaled positions.
 
     Errors are ten times larger in a posterior's outskirts than in its middle. So the process learns
-    them divided by their length, the log of that length, and the log of what it misses itself.
+    them divided by their length, and the log of that length. Its *doubt* is the standard deviation
+    in ln L that is left. That follows the leverage, and the process learns how it departs from it.
     """
 
     process: RoughProcess
+    leverage: Leverage
     weights: Floats
-    """(run, output): of the divided errors, and then of the two logs."""
+    """(run, output): of the divided errors, the log of their length, and the log of the doubt."""
     level: Floats
     """The median error."""
     length: float
     """The length of a typical error."""
     usual_doubt: float
-    """The standard deviation in ln L that is left, at a typical run."""
-    crowding: float
-    """A typical run's mean covariance with the others."""
-    growth: float
-    """The doubt goes as the crowding to minus this power."""
+    usual_leverage: float
 
     @classmethod
     def of(
-        cls, positions: Floats, emulated: Floats, exact: Floats, kernel: RoughKernel | None = None
+        cls,
+        stages: Pursuit,
+        leverage: Leverage,
+        positions: Floats,
+        exact: Floats,
+        fresh: int,
+        kernel: RoughKernel | None = None,
     ) -> Self | None:
-        """From runs in the order of their making. If no `kernel` is given, one is fitted."""
+        """From runs in the order of their making. If no `kernel` is given, one is fitted.
+
+        Only the last `fresh` runs tell how large errors are, as the stages were fitted to the rest.
+        """
         if len(positions) < _FEWEST_RUNS:
             return None
+        features = stages.features(positions)[0]
+        emulated = stages.read(features)
         level = np.median(exact - emulated, axis=0)
         errors = exact - emulated - level
         lengths = np.linalg.norm(errors, axis=1)
@@ -70,34 +102,34 @@ class Correction(Record):
         weights, left_out = process.condition(np.column_stack([divided, logs - logs.mean()]))
         guessed = emulated + level + length * np.exp(left_out[:, -1:]) * left_out[:, :-1]
 
-        missed = np.linalg.norm(exact - guessed, axis=1) + _TINY
-        missed = np.log(np.minimum(missed / np.median(missed), _LONGEST))
-        crowding = np.log(process.among_sites.mean(axis=1))
-        typical = float(np.median(crowding))
-        slope = -np.cov(crowding, missed)[0, 1] / (crowding.var(ddof=1) + _TINY)
-        growth = max(float(slope), 0.0)
-        unexplained = missed + growth * (crowding - typical)
-        doubts = process.condition(unexplained[:, None] - unexplained.mean())[0]
-        in_log_l = log_likelihood_of(exact) - log_likelihood_of(guessed)
-        usual = _SIGMA_PER_MAD * float(np.median(np.abs(in_log_l - np.median(in_log_l)))) + _TINY
-        weights = np.hstack([weights, doubts])
-        return cls(process, weights, level, length, usual, float(np.exp(typical)), growth)
+        latest = slice(-max(fresh, _FEWEST_RUNS), None)
+        missed = np.log(np.linalg.norm(exact - guessed, axis=1) + _TINY)[latest]
+        leverages, departures = leverage.log(features[latest]), np.zeros((len(positions), 1))
+        departures[latest, 0] = _about_median(missed - _GROWTH * leverages).clip(-2, 2)
+        weights = np.hstack([weights, process.condition(departures)[0]])
+        in_log_l = _about_median((log_likelihood_of(exact) - log_likelihood_of(guessed))[latest])
+        doubt = _SIGMA_PER_MAD * float(np.median(np.abs(in_log_l))) + _TINY
+        return cls(process, leverage, weights, level, length, doubt, float(np.median(leverages)))
 
-    def predict(self, positions: Floats) -> tuple[Floats, Floats]:
-        """The likeliest errors (point, output), and the standard deviation in ln L that is left."""
-        covariance = self.process.covariance(positions)
-        learned = covariance @ self.weights
+    def predict(self, stages: Pursuit, positions: Floats) -> tuple[Floats, Floats]:
+        """The likeliest outputs (point, output), and the doubt."""
+        features = stages.features(positions)[0]
+        learned = self.process.covariance(positions) @ self.weights
         errors = self.level + self.length * np.exp(learned[:, -2:-1]) * learned[:, :-2]
-        log_doubt = learned[:, -1] - self.growth * np.log(covariance.mean(axis=1) / self.crowding)
-        return errors, self.usual_doubt * np.exp(np.minimum(log_doubt, 50))
+        log_doubt = learned[:, -1] + _GROWTH * (self.leverage.log(features) - self.usual_leverage)
+        return stages.read(features) + errors, self.usual_doubt * np.exp(log_doubt)
 
-    def generous(self, positions: Floats, emulated: Floats) -> Floats:
+    def generous(self, stages: Pursuit, positions: Floats) -> Floats:
         """The corrected ln L, raised where the process is unsure, so that no chain sticks there."""
-        errors, doubt = self.predict(positions)
+        outputs, doubt = self.predict(stages, positions)
         raised = np.clip(_GENEROSITY * (doubt - self.usual_doubt), 0, _MOST_GENEROUS)
-        return log_likelihood_of(emulated + errors) + raised
+        return log_likelihood_of(outputs) + raised
 
-    def most_doubtful(self, candidates: Floats, count: int) -> Ints:
+    def most_doubtful(self, stages: Pursuit, candidates: Floats, count: int) -> Ints:
         """The candidates at which exact runs would teach it most."""
-        scales = np.minimum(self.predict(candidates)[1] / self.usual_doubt, _MOST_DOUBT)
+        scales = np.minimum(self.predict(stages, candidates)[1] / self.usual_doubt, _MOST_DOUBT)
         return self.process.most_doubtful(candidates, scales, count)
+
+
+def _about_median(values: Floats) -> Floats:
+    return values - np.median(values)

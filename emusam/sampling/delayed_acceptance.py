@@ -146,7 +146,7 @@ class DelayedAcceptance:
             known = chains.by_position() | runs.by_position()
             visited = np.unique(proposal.visited, axis=0)
             candidates = visited[[row.tobytes() not in known for row in visited]]
-            self._learn(candidates, reached[np.isfinite(reached)])
+            self._learn(surrogate, candidates, reached[np.isfinite(reached)])
 
     @property
     def _is_learning(self) -> bool:
@@ -155,7 +155,7 @@ class DelayedAcceptance:
         is_training = state.stage.temperature == 1 and state.stage.purpose != "kept"
         return state.settings.process and is_training
 
-    def _learn(self, candidates: Floats, errors: Floats) -> None:
+    def _learn(self, surrogate: SurrogatePosterior, candidates: Floats, errors: Floats) -> None:
         """Bring the Gaussian process up to date, and let it choose where it is least sure.
 
         Those runs are made beside the next round's, or during the next fit.
@@ -167,9 +167,8 @@ class DelayedAcceptance:
         context.correct(refit_kernel=is_frozen)
         if state.tuning.process is not None and not is_frozen:
             count = state.settings.population if stage.purpose == ANNEALING else len(state.chains)
-            state.tune(
-                doubtful=candidates[state.tuning.process.most_doubtful(candidates, count // 2)]
-            )
+            chosen = state.tuning.process.most_doubtful(surrogate.pursuit, candidates, count // 2)
+            state.tune(doubtful=candidates[chosen])
 
     def _adapt(self, excursion: Excursion, proposal: Proposal, long: Bools) -> None:
         """Steer the step size by the leapfrog's error, and the length by what chains remember."""

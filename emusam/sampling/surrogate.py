@@ -47,19 +47,19 @@ class SurrogatePosterior:
         """What the Gaussian process adds to `smooth`."""
         if self.correction is None:
             return np.zeros(len(positions))
-        outputs = self.pursuit(positions)
-        return self.correction.generous(positions, outputs) - log_likelihood_of(outputs)
+        return self.log_likelihood(positions) - self.smooth(positions)
 
     def log_likelihood(self, positions: Floats) -> Floats:
         """ln E, up to a constant."""
         if self.correction is None:
             return self.smooth(positions)
-        return self.correction.generous(positions, self.pursuit(positions))
+        return self.correction.generous(self.pursuit, positions)
 
     def likeliest(self, positions: Floats) -> Floats:
         """The best guess at ln L, up to a constant: ln E without the process's generosity."""
-        errors = 0.0 if self.correction is None else self.correction.predict(positions)[0]
-        return log_likelihood_of(self.pursuit(positions) + errors)
+        if self.correction is None:
+            return self.smooth(positions)
+        return log_likelihood_of(self.correction.predict(self.pursuit, positions)[0])
 
     def exact_outputs(self, compressed: Floats, log_l: Floats) -> Floats:
         """What perfect stages would give for runs with these compressed residuals and this ln L."""
