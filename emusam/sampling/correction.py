@@ -19,7 +19,7 @@ _FITTED_RUNS, _FIT_STEPS = 350, 20
 _LONGEST = 8.0  # In median errors. One wild run must not bend the process.
 _SIGMA_PER_MAD = 1.4826
 # Too high an E costs one rejection; too low, a long stay. In standard deviations, and then in ln L.
-_GENEROSITY, _MOST_GENEROUS = 1.5, 2.5
+_GENEROSITY, _MOST_GENEROUS = 2.0, 1.5
 _MOST_DOUBT = 3.0  # Times the usual, when runs are chosen. Beyond it they would all be wild.
 _GROWTH = 0.8  # Measured on the presets: errors grow as this power of the leverage.
 _LEAST_VARIANCE, _TINY = 1e-6, 1e-12

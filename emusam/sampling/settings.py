@@ -38,7 +38,7 @@ class SamplerSettings:
     population: int = SIZED
     """Chains in the hot stages: by default from 64 to 256, by the number of parameters."""
     chains: int = SIZED
-    """Chains at T=1: by default 16 or 32. Evolution and zeus take four a parameter, or more."""
+    """Chains at T=1: by default 16. Evolution and zeus take 32, or four a parameter if more."""
 
     groups: int = 2
     """Guided: the parts in which chains move on the emulator, each on one worker."""
@@ -90,7 +90,8 @@ class SamplerSettings:
         is_guided = self.method == self.annealing == "guided"
         enough = 16 * math.ceil(2 + parameters / 5) if is_guided else _MOST_POPULATION
         population = self.population or max(min(enough, _MOST_POPULATION), 64, self.chains)
-        usual = 16 if is_guided and parameters <= 12 and self.groups <= 16 else 32
+        # R-hat needs every chain to be long, so fewer chains meet it in fewer calls.
+        usual = 16 if is_guided and self.groups <= 16 else 32
         return replace(self, population=population, chains=self.chains or min(usual, population))
 
     @property

@@ -110,7 +110,7 @@ def test_workers_make_its_runs_during_a_fit_and_the_draws_stay_the_same(targets,
 
 def test_sizes_grow_with_the_parameters_unless_they_are_given():
     small, large = (SamplerSettings().sized(count) for count in (4, 50))
-    assert (small.population, small.chains, large.population, large.chains) == (64, 16, 192, 32)
+    assert (small.population, small.chains, large.population, large.chains) == (64, 16, 192, 16)
     assert SamplerSettings(population=20).sized(50).chains == 20
 
 
