@@ -39,6 +39,7 @@ _OTHER_LIGHT = re.compile(
     r"(?<!not )(?<!un)(?:(?:dust|extinction)[ -]corrected|corrected for (?:dust|extinction))"
     r"|intrinsic (?:uv |absolute )*(?:magnitude|luminosit)|\bvega\b"
 )
+_CENTRES = re.compile(r"(?<![a-z])cent(?:re|er|ral (?:value|mass))")
 _EDGES = re.compile(
     r"(?:lower|left|upper|right)[ -](?:bin[ -]edge|(?:edge|end)s? of (?:the |each )?(?:mass )?bin)"
 )
@@ -69,8 +70,8 @@ def check_meaning(sample: Sample, quantity: str) -> None:
             "the text speaks of proper volumes; divide the densities by (1 + z)^3 unless they are"
             ' comoving already, and then add phi_unit, such as "Mpc^-3"'
         )
-    is_lone = "mass" in roles and sample.mass_intervals() is None and "cent" not in text
-    if is_lone and (found := _EDGES.search(text)):
+    is_lone = "mass" in roles and sample.mass_intervals() is None
+    if is_lone and not _CENTRES.search(text) and (found := _EDGES.search(text)):
         raise reading.error(
             f'the text has "{found[0]}", but {roles["mass"]} would be read as the centres;'
             " give both edges of each bin, or its centre"

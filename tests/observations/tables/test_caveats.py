@@ -25,6 +25,10 @@ ROWS = "# logMstar phi err\n9.5 0.0040 0.0006\n10.0 0.0025 0.0004\n10.5 0.0015 0
         ("volumes in pMpc^3", "proper volumes"),
         ("masses are the lower edges of the bins", "both edges"),
         ("column 1: left bin edge", "both edges"),
+        (
+            "lower edges of the bins, from a recent survey that is 80 per cent complete",
+            "both edges",
+        ),
     ],
 )
 def test_another_meaning_is_a_question(read, phrase, advice):
