@@ -35,6 +35,7 @@ class Stream(IntEnum):
     MOVE = 3
     CHECK = 4
     EVIDENCE = 5
+    SCOUT = 6
 
 
 @dataclass(frozen=True, eq=False)

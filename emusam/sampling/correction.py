@@ -125,9 +125,14 @@ class Correction(Record):
         raised = np.clip(_GENEROSITY * (doubt - self.usual_doubt), 0, _MOST_GENEROUS)
         return log_likelihood_of(outputs) + raised
 
-    def most_doubtful(self, stages: Pursuit, candidates: Floats, count: int) -> Ints:
-        """The candidates at which exact runs would teach it most."""
-        scales = np.minimum(self.predict(stages, candidates)[1] / self.usual_doubt, _MOST_DOUBT)
+    def most_doubtful(
+        self, stages: Pursuit, candidates: Floats, chains: Floats, count: int
+    ) -> Ints:
+        """The candidates that would teach it most, of those that may be as good as some chains."""
+        outputs, doubt = self.predict(stages, candidates)
+        lowest = np.quantile(log_likelihood_of(self.predict(stages, chains)[0]), 0.1)
+        chance = np.exp(np.minimum(log_likelihood_of(outputs) + 2 * doubt - lowest, 0) / 4)
+        scales = chance * np.minimum(doubt / self.usual_doubt, _MOST_DOUBT)
         return self.process.most_doubtful(candidates, scales, count)
 
 

@@ -1,7 +1,7 @@
 """The default sampler: excursions on the emulator, each decided by one exact run."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,6 +42,8 @@ _HOT_STRICTNESS = 0.4
 _POOR_ACCEPTANCE, _GOOD_ACCEPTANCE = 0.25, 0.75
 _FAIR_ACCEPTANCE = 0.65  # Below it, runs at T=1 are worth more to the emulator than as draws.
 _MOST_STAGES_AT_ONE_TEMPERATURE = 3  # So that a model which cannot be emulated still reaches T=1.
+_SCOUTING = 2.0  # The scouts' ln L lies about 1.4 of the chains' standard deviations below theirs.
+_SCOUTING_TRAJECTORIES = 8
 _LAST_EFFORT = 2.0  # Every kept draw gains from the last fit.
 
 
@@ -122,7 +124,7 @@ class DelayedAcceptance:
             state.tune(usual_error=float(np.median(error)))
         usual = state.tuning.usual_error
         tried = kinds.draw(error - usual, rng)
-        proposal = self._propose(excursion, tried)
+        proposal = self._propose(excursion, chains.positions, tried, Stream.MOVE)
         moved = (proposal.positions != chains.positions).any(axis=1)
         # A chain that is back where it started needs no run, and NaN asks for none.
         asked = np.where(moved[:, None], proposal.positions, np.nan)
@@ -143,10 +145,7 @@ class DelayedAcceptance:
             self._adapt(excursion, proposal, long)
         context.end_round(chains.updated(accepted, proposed))
         if self._is_learning:
-            known = chains.by_position() | runs.by_position()
-            visited = np.unique(proposal.visited, axis=0)
-            candidates = visited[[row.tobytes() not in known for row in visited]]
-            self._learn(surrogate, candidates, reached[np.isfinite(reached)])
+            self._learn(excursion, reached[np.isfinite(reached)])
 
     @property
     def _is_learning(self) -> bool:
@@ -155,7 +154,7 @@ class DelayedAcceptance:
         is_training = state.stage.temperature == 1 and state.stage.purpose != "kept"
         return state.settings.process and is_training
 
-    def _learn(self, surrogate: SurrogatePosterior, candidates: Floats, errors: Floats) -> None:
+    def _learn(self, excursion: Excursion, errors: Floats) -> None:
         """Bring the Gaussian process up to date, and let it choose where it is least sure.
 
         Those runs are made beside the next round's, or during the next fit.
@@ -166,9 +165,28 @@ class DelayedAcceptance:
         is_frozen = stage.purpose == "tuning" and self.finished()
         context.correct(refit_kernel=is_frozen)
         if state.tuning.process is not None and not is_frozen:
-            count = state.settings.population if stage.purpose == ANNEALING else len(state.chains)
-            chosen = state.tuning.process.most_doubtful(surrogate.pursuit, candidates, count // 2)
+            stages, positions = excursion.dynamics.surrogate.pursuit, state.chains.positions
+            candidates = self._scout(excursion)
+            chosen = state.tuning.process.most_doubtful(
+                stages, candidates, positions, len(positions) // 2
+            )
             state.tune(doubtful=candidates[chosen])
+
+    def _scout(self, excursion: Excursion) -> Floats:
+        """Positions around the posterior, from short excursions at a higher temperature.
+
+        Chains at T=1 seldom see the corners where the emulator is too pessimistic.
+        """
+        state = self.context.state
+        assert state.emulator is not None
+        warm = SurrogatePosterior.of(state.emulator, 1 + _SCOUTING / np.sqrt(len(state.space)))
+        dynamics = replace(excursion.dynamics, surrogate=warm)
+        scouts = replace(excursion, dynamics=dynamics, trajectories=_SCOUTING_TRAJECTORIES)
+        positions = np.resize(state.chains.positions, (state.settings.population, len(state.space)))
+        found = self._propose(scouts, positions, np.full(len(positions), kinds.LONG), Stream.SCOUT)
+        known = state.chains.by_position()
+        visited = np.unique(found.visited, axis=0)
+        return visited[[row.tobytes() not in known for row in visited]]
 
     def _adapt(self, excursion: Excursion, proposal: Proposal, long: Bools) -> None:
         """Steer the step size by the leapfrog's error, and the length by what chains remember."""
@@ -186,11 +204,13 @@ class DelayedAcceptance:
             count = min(state.tuning.trajectories, excursion.trajectories + 1)
             state.tune(trajectories=max(count * longer, _FEWEST_TRAJECTORIES))
 
-    def _propose(self, excursion: Excursion, tried: Ints) -> Proposal:
+    def _propose(
+        self, excursion: Excursion, positions: Floats, tried: Ints, stream: Stream
+    ) -> Proposal:
         context, state, started = self.context, self.context.state, time.monotonic()
         groups = np.array_split(np.arange(len(tried)), state.settings.groups)
         tasks = [
-            (excursion, state.chains.positions[rows], tried[rows], context.seed(Stream.MOVE, group))
+            (excursion, positions[rows], tried[rows], context.seed(stream, group))
             for group, rows in enumerate(groups)
         ]
         parts = context.workers.map(_make_excursion, tasks)

@@ -81,7 +81,7 @@ class SurrogatePosterior:
         return damping[:, None, None] * slopes.mT @ slopes + np.eye(positions.shape[1])
 
 
-@lru_cache(maxsize=1)
+@lru_cache(maxsize=2)
 def _weighted(emulator: VectorEmulator, temperature: float) -> tuple[Pursuit, Floats]:
     whitening, pursuit = emulator.comparison.whitening, emulator.surrogate.pursuit
     error = whitening.T @ emulator.surrogate.error_covariance[:-1, :-1] @ whitening

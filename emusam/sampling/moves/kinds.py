@@ -12,7 +12,7 @@ LONG, SHORT, PLAIN = range(3)
 """A plain step ignores the emulator."""
 
 _PLAIN_SHARE = 0.02
-_USUAL_SHORT_SHARE = 0.03
+_USUAL_SHORT_SHARE = 0.004
 _SHORT_SHARES = (0.01, 0.8)
 _GROWTH = 1.5
 
