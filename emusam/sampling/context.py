@@ -12,18 +12,13 @@ import numpy as np
 from emusam.emulator import Comparison, Design, EmulatorSettings, Scaling, VectorEmulator
 from emusam.runtime.arrays import Floats
 from emusam.runtime.workers import Workers
-from emusam.sampling.correction import Correction, Leverage
 from emusam.sampling.problem import Problem, run_batches
 from emusam.sampling.state import Chains, State
-from emusam.sampling.surrogate import SurrogatePosterior
 
 _UNSEEN_KEPT = 2048
-_PROCESS_RUNS = 1280  # The Gaussian process's cost goes as their square.
-_LEVERAGE_RUNS = 3072
 # Measured: `resolved` has 0.3 weights for each number that it learns from, and four times the decay
 # cuts its error in ln L by 40%. `quick` has 0.1, and gains nothing.
 _WEIGHTS_PER_NUMBER, _MOST_RESTRAINT = 0.085, 5.0
-_NEAR = 5.0  # In ln L, below all but 5% of the chains.
 _HOT_EFFORT = 0.3  # A hot stage forgives an emulator's errors, and soon gives way to the next.
 
 
@@ -157,26 +152,6 @@ class Context:
         weights = max(settings.stages - 1, 1) * settings.ridges**2
         numbers = len(self.state.runs) * min(len(self.problem.observed), settings.components)
         return float(np.clip(weights / (_WEIGHTS_PER_NUMBER * numbers), 1, _MOST_RESTRAINT))
-
-    def correct(self, refit_kernel: bool) -> None:
-        """Give the Gaussian process the latest runs that lie, or were thought to lie, near."""
-        state, started = self.state, time.monotonic()
-        assert state.emulator is not None
-        runs, surrogate = state.runs[-_PROCESS_RUNS:], SurrogatePosterior.of(state.emulator, 1.0)
-        positions = self.scaling.scale(runs.points)
-        usual = state.chains.log_l, surrogate.smooth(state.chains.positions)
-        lowest = [np.quantile(each, 0.05) - _NEAR for each in usual]
-        near = (runs.log_l > lowest[0]) | (surrogate.smooth(positions) > lowest[1])
-        near &= np.isfinite(runs.log_l)
-        compressed = self.comparison.compress(runs.vectors[near])
-        exact = surrogate.exact_outputs(compressed, runs.log_l[near])
-        known = state.tuning.process
-        kernel = None if refit_kernel or known is None else known.process.kernel
-        stages, fresh = surrogate.pursuit, int(near[::-1][: state.stage.exact_calls].sum())
-        covered = self.scaling.scale(state.runs.points[-_LEVERAGE_RUNS:])
-        leverage = Leverage.of(stages.features(covered)[0])
-        state.tune(process=Correction.of(stages, leverage, positions[near], exact, fresh, kernel))
-        state.stage.fit_seconds += time.monotonic() - started
 
     def tempered(self, chains: Chains) -> Floats:
         """The exact ln L of the current stage."""

@@ -1,19 +1,17 @@
 """The default sampler: excursions on the emulator, each decided by one exact run."""
 
-import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from emusam.runtime.arrays import Bools, Floats, Ints
-from emusam.sampling import ladder
+from emusam.runtime.arrays import Bools, Floats
+from emusam.sampling import ladder, learning
 from emusam.sampling.context import Context, Stream
 from emusam.sampling.geometry import learn_geometry, with_outskirts
 from emusam.sampling.moves import kinds
 from emusam.sampling.moves.excursion import Excursion, Proposal
-from emusam.sampling.moves.hamiltonian import Hamiltonian
 from emusam.sampling.moves.metropolis import accept_in_turn
-from emusam.sampling.problem import Problem
+from emusam.sampling.proposals import plan_excursion, propose
 from emusam.sampling.state import ANNEALING
 from emusam.sampling.surrogate import SurrogatePosterior
 
@@ -28,7 +26,6 @@ _TAIL_LENGTHENING = 3.0  # Chains take this much longer to leave a tail than to 
 _HOT_STABILITY, _KEPT_STABILITY = 0.68, 0.8
 _GOOD_WITHIN = 3.0  # In ln L, below all but 5% of the chains.
 _FEWEST_TRAJECTORIES = 2.0  # So that an excursion has jumps in its middle.
-_OVERHEAD_STEPS = 50  # A trajectory's jumps and energies cost about as much as these steps.
 # The correlation that an excursion may leave. Hot chains need only part from their copies.
 _HOT_MEMORY, _COLD_MEMORY = 0.5, 0.25
 # The next fit needs new runs, but a poor emulator gains more from that fit than from more rounds.
@@ -42,8 +39,6 @@ _HOT_STRICTNESS = 0.4
 _POOR_ACCEPTANCE, _GOOD_ACCEPTANCE = 0.25, 0.75
 _FAIR_ACCEPTANCE = 0.65  # Below it, runs at T=1 are worth more to the emulator than as draws.
 _MOST_STAGES_AT_ONE_TEMPERATURE = 3  # So that a model which cannot be emulated still reaches T=1.
-_SCOUTING = 2.0  # The scouts' ln L lies about 1.4 of the chains' standard deviations below theirs.
-_SCOUTING_TRAJECTORIES = 8
 _LAST_EFFORT = 2.0  # Every kept draw gains from the last fit.
 
 
@@ -91,8 +86,8 @@ class DelayedAcceptance:
             SurrogatePosterior.of(emulator, stage.temperature),
             state.chains.positions,
         )
-        if self._is_learning:
-            context.correct(refit_kernel=True)
+        if learning.is_on(state):
+            learning.update(context, refit_kernel=True)
         state.tune(usual_error=np.nan, thresholds=np.empty(0))  # The first round sets both.
         if stage.purpose == ANNEALING:
             state.tune(geometry=learn_geometry(surrogate, positions, _SERVED_HOT))
@@ -117,14 +112,14 @@ class DelayedAcceptance:
     def step(self) -> None:
         """One round: an excursion and an exact check for every chain."""
         context, state, stage = self.context, self.context.state, self.context.state.stage
-        chains, excursion = state.chains, self._excursion()
+        chains, excursion = state.chains, plan_excursion(state)
         surrogate, rng = excursion.dynamics.surrogate, context.rng(Stream.CHECK)
         error = context.tempered(chains) - surrogate.log_likelihood(chains.positions)
         if np.isnan(state.tuning.usual_error):
             state.tune(usual_error=float(np.median(error)))
         usual = state.tuning.usual_error
         tried = kinds.draw(error - usual, rng)
-        proposal = self._propose(excursion, chains.positions, tried, Stream.MOVE)
+        proposal = propose(context, excursion, chains.positions, tried, Stream.MOVE)
         moved = (proposal.positions != chains.positions).any(axis=1)
         # A chain that is back where it started needs no run, and NaN asks for none.
         asked = np.where(moved[:, None], proposal.positions, np.nan)
@@ -144,49 +139,14 @@ class DelayedAcceptance:
         if stage.purpose != "kept" and (long := tried == kinds.LONG).sum() > 1:
             self._adapt(excursion, proposal, long)
         context.end_round(chains.updated(accepted, proposed))
-        if self._is_learning:
-            self._learn(excursion, reached[np.isfinite(reached)])
-
-    @property
-    def _is_learning(self) -> bool:
-        """Whether the Gaussian process takes in runs. Hot stages are too short to gain by it."""
-        state = self.context.state
-        is_training = state.stage.temperature == 1 and state.stage.purpose != "kept"
-        return state.settings.process and is_training
-
-    def _learn(self, excursion: Excursion, errors: Floats) -> None:
-        """Bring the Gaussian process up to date, and let it choose where it is least sure.
-
-        Those runs are made beside the next round's, or during the next fit.
-        """
-        context, state, stage = self.context, self.context.state, self.context.state.stage
-        if len(errors):  # The chains' own errors are no guide, as the process has seen them.
-            state.tune(usual_error=float(np.median(errors)))
-        is_frozen = stage.purpose == "tuning" and self.finished()
-        context.correct(refit_kernel=is_frozen)
-        if state.tuning.process is not None and not is_frozen:
-            stages, positions = excursion.dynamics.surrogate.pursuit, state.chains.positions
-            candidates = self._scout(excursion)
-            chosen = state.tuning.process.most_doubtful(
-                stages, candidates, positions, len(positions) // 2
-            )
-            state.tune(doubtful=candidates[chosen])
-
-    def _scout(self, excursion: Excursion) -> Floats:
-        """Positions around the posterior, from short excursions at a higher temperature.
-
-        Chains at T=1 seldom see the corners where the emulator is too pessimistic.
-        """
-        state = self.context.state
-        assert state.emulator is not None
-        warm = SurrogatePosterior.of(state.emulator, 1 + _SCOUTING / np.sqrt(len(state.space)))
-        dynamics = replace(excursion.dynamics, surrogate=warm)
-        scouts = replace(excursion, dynamics=dynamics, trajectories=_SCOUTING_TRAJECTORIES)
-        positions = np.resize(state.chains.positions, (state.settings.population, len(state.space)))
-        found = self._propose(scouts, positions, np.full(len(positions), kinds.LONG), Stream.SCOUT)
-        known = state.chains.by_position()
-        visited = np.unique(found.visited, axis=0)
-        return visited[[row.tobytes() not in known for row in visited]]
+        if learning.is_on(state):
+            # The chains' own errors are no guide, as the process has seen them.
+            if len(errors := reached[np.isfinite(reached)]):
+                state.tune(usual_error=float(np.median(errors)))
+            is_last = stage.purpose == "tuning" and self.finished()
+            learning.update(context, refit_kernel=is_last)
+            if not is_last:
+                learning.choose_runs(context, excursion)
 
     def _adapt(self, excursion: Excursion, proposal: Proposal, long: Bools) -> None:
         """Steer the step size by the leapfrog's error, and the length by what chains remember."""
@@ -203,49 +163,3 @@ class DelayedAcceptance:
             longer = np.clip(np.log(wanted) / np.log(memory), 0.7, 1.5)
             count = min(state.tuning.trajectories, excursion.trajectories + 1)
             state.tune(trajectories=max(count * longer, _FEWEST_TRAJECTORIES))
-
-    def _propose(
-        self, excursion: Excursion, positions: Floats, tried: Ints, stream: Stream
-    ) -> Proposal:
-        context, state, started = self.context, self.context.state, time.monotonic()
-        groups = np.array_split(np.arange(len(tried)), state.settings.groups)
-        tasks = [
-            (excursion, positions[rows], tried[rows], context.seed(stream, group))
-            for group, rows in enumerate(groups)
-        ]
-        parts = context.workers.map(_make_excursion, tasks)
-        calls = sum(part.emulator_calls for part in parts)
-        state.stage.emulator_calls += calls
-        state.stage.move_seconds += time.monotonic() - started
-        return Proposal(
-            np.concatenate([part.positions for part in parts]),
-            np.concatenate([part.correction for part in parts]),
-            np.concatenate([part.stability for part in parts]),
-            calls,
-            np.concatenate([part.visited for part in parts]),
-        )
-
-    def _excursion(self) -> Excursion:
-        """Trajectories long enough to cross the population along its longest axis."""
-        state, settings, stage = (
-            self.context.state,
-            self.context.state.settings,
-            self.context.state.stage,
-        )
-        geometry, step_size = state.tuning.geometry, state.tuning.step_size
-        assert state.emulator is not None and geometry is not None
-        metric, landmarks = geometry.metric, geometry.landmarks
-        spread = (landmarks - landmarks.mean(axis=0)) @ np.linalg.cholesky(metric)
-        reach = max(np.linalg.norm(spread, ord=2) / np.sqrt(len(spread)), 1.0)
-        budget = settings.leapfrog_steps // (1 if stage.temperature == 1 else 4)
-        steps = min(int(np.ceil(1.5 * reach / step_size)), budget // 4)
-        affordable = max(budget // (steps + _OVERHEAD_STEPS), 1)
-        trajectories = min(round(state.tuning.trajectories), affordable)
-        surrogate = SurrogatePosterior.of(state.emulator, stage.temperature, state.tuning.process)
-        dynamics = Hamiltonian(surrogate, metric, geometry.reparameterisation)
-        return Excursion(dynamics, landmarks, step_size, steps, trajectories)
-
-
-def _make_excursion(_: Problem, task: tuple[Excursion, Floats, Ints, tuple[int, ...]]) -> Proposal:
-    excursion, positions, tried, seed = task
-    return excursion.propose(positions, tried, np.random.default_rng(seed))

@@ -12,7 +12,7 @@ _MOST_POPULATION = 256
 
 METHODS = ("guided", "evolution", "zeus")
 SIZES = ("population", "chains")
-"""The settings that are chosen by the number of parameters, unless they are given."""
+"""The settings that are chosen to suit the problem and the method, unless they are given."""
 EXTENDABLE = ("r_hat", "ess", "max_calls", "max_seconds")
 """The settings that may change when a run is resumed: they decide only when it stops."""
 

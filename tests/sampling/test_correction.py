@@ -11,27 +11,26 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 
 from emusam import InputError, Uniform, calibrate
 from emusam.emulator import VectorEmulator
+from emusam.emulator.pursuit import Pursuit
 from emusam.emulator.rough import RoughKernel, RoughProcess
 from emusam.sampling import SamplerSettings, driver
 from emusam.sampling.context import Context
-from emusam.sampling.correction import Correction, log_likelihood_of
+from emusam.sampling.correction import Correction, Leverage, log_likelihood_of
 
 
 def corrected(positions, errors):
-    """The process for stages that give zeros, and miss these errors in the residuals."""
-    exact = np.column_stack([errors, np.zeros(len(errors))])
-    return Correction.of(positions, np.zeros(exact.shape), exact)
+    """Stages that give zeros, and the process on these errors in their residuals."""
+    exact, size = np.column_stack([errors, np.zeros(len(errors))]), positions.shape[1]
+    first = np.vstack([0.1 * np.eye(size), np.ones(size)])  # Features that are nearly linear.
+    stages = Pursuit(np.zeros(size), (first,), np.zeros((size + 1, exact.shape[1])))
+    leverage = Leverage.of(stages.features(positions)[0])
+    return stages, Correction.of(stages, leverage, positions, exact, fresh=len(positions))
 
 
 @pytest.fixture(scope="module")
 def runs():
     sites = np.random.default_rng(1).normal(size=(200, 3))
     return sites, np.sin(2 * sites[:, :1] + [0, 1])
-
-
-@pytest.fixture(scope="module")
-def correction(runs):
-    return corrected(*runs)
 
 
 def test_the_process_agrees_with_scikit_learns(runs):
@@ -49,37 +48,56 @@ def test_the_process_agrees_with_scikit_learns(runs):
     np.testing.assert_allclose(left_out[:1], without_first, atol=1e-6)
 
 
-def test_it_learns_what_matters_and_is_generous_only_where_it_has_no_runs(correction):
+def test_it_learns_what_matters_and_is_generous_only_where_it_has_no_runs(runs):
+    stages, correction = corrected(*runs)
     lengths = correction.process.kernel.lengths
     assert lengths[0] < lengths[1:].min() / 3
     places = np.array([[0.3, 0, 0], [9.0, 0, 0]])
-    errors = correction.predict(places)[0]
+    errors = correction.predict(stages, places)[0]
     assert errors[0] == pytest.approx(np.sin([0.6, 1.6, 0]), abs=0.05)
-    near, far = correction.generous(places, np.zeros((2, 3))) - log_likelihood_of(errors)
+    near, far = correction.generous(stages, places) - log_likelihood_of(errors)
     assert 0 <= 5 * near < far
 
 
 def test_it_finds_the_one_parameter_in_twenty_along_which_errors_are_jagged():
     sites = np.random.default_rng(1).normal(size=(700, 20))
     errors = np.column_stack([(3 * sites[:, 13]) % 1, (2 * sites[:, 13]) % 1]) - 0.5
-    found = corrected(sites[:600], errors[:600])
+    stages, found = corrected(sites[:600], errors[:600])
     assert found.process.kernel.rippled[0] == 13
-    missed = found.predict(sites[600:])[0][:, :2] - errors[600:]
+    missed = found.predict(stages, sites[600:])[0][:, :2] - errors[600:]
     assert np.abs(missed).mean() < 0.3 * np.abs(errors).mean()
 
 
 def test_its_doubt_follows_the_size_of_errors_that_it_cannot_learn():
     rng = np.random.default_rng(1)
     sites = rng.normal(size=(600, 3))
-    found = corrected(sites, np.exp(0.7 * sites[:, :1]) * rng.normal(size=(600, 20)))
-    quiet, noisy = found.predict(np.array([[-1.0, 0, 0], [1, 0, 0]]))[1]
+    stages, found = corrected(sites, np.exp(0.7 * sites[:, :1]) * rng.normal(size=(600, 20)))
+    quiet, noisy = found.predict(stages, np.array([[-1.0, 0, 0], [1, 0, 0]]))[1]
     assert noisy / quiet == pytest.approx(np.exp(1.4), rel=0.3)
 
 
-def test_the_runs_that_it_chooses_lie_apart_from_its_own_and_from_each_other(correction):
+def test_the_runs_that_it_chooses_lie_apart_from_its_own_and_from_each_other(runs):
+    stages, correction = corrected(*runs)
     candidates = np.array([[0, 0, 0], [8, 0, 0], [8.01, 0, 0], [-6, 0, 0.0]])
-    chosen = correction.most_doubtful(candidates, 2)
+    chosen = correction.most_doubtful(stages, candidates, runs[0], 2)
     assert sorted(np.sign(candidates[chosen, 0])) == [-1, 1]
+
+
+def test_it_spends_no_run_where_the_fit_is_surely_hopeless(runs):
+    stages, correction = corrected(*runs)
+    candidates = np.array([[9, 0, 0], [-4, 0, 0.0]])
+    assert correction.most_doubtful(stages, candidates, runs[0], 1) == 0
+    steep = stages.readout.copy()
+    steep[0, -1] = -30  # Now ln L falls fast along the first parameter.
+    assert correction.most_doubtful(replace(stages, readout=steep), candidates, runs[0], 1) == 1
+
+
+def test_leverage_is_the_variance_of_a_process_with_a_linear_kernel():
+    rng = np.random.default_rng(1)
+    features, places = rng.normal(size=(300, 4)) @ rng.normal(size=(4, 4)), rng.normal(size=(9, 4))
+    linear = GaussianProcessRegressor(kernels.DotProduct(30) * 30, alpha=1, optimizer=None)
+    sigma = linear.fit(features, np.zeros(300)).predict(places, return_std=True)[1]
+    np.testing.assert_allclose(np.exp(Leverage.of(features).log(places)), 300 * sigma**2, rtol=0.02)
 
 
 def test_workers_make_its_runs_during_a_fit_and_the_draws_stay_the_same(targets, monkeypatch):
@@ -111,7 +129,7 @@ def test_workers_make_its_runs_during_a_fit_and_the_draws_stay_the_same(targets,
 def test_sizes_grow_with_the_parameters_unless_they_are_given():
     small, large = (SamplerSettings().sized(count) for count in (4, 50))
     assert (small.population, small.chains, large.population, large.chains) == (64, 16, 192, 16)
-    assert SamplerSettings(population=20).sized(50).chains == 20
+    assert SamplerSettings("evolution", population=20).sized(50).chains == 20
 
 
 @pytest.mark.parametrize(("limit", "restarts"), [("_SLOW", 1), ("_TRAPPED", 3)])
