@@ -18,8 +18,10 @@ _FEWEST_RUNS = 24
 _FITTED_RUNS, _FIT_STEPS = 350, 20
 _LONGEST = 8.0  # In median errors. One wild run must not bend the process.
 _SIGMA_PER_MAD = 1.4826
-# Too high an E costs one rejection; too low, a long stay. In standard deviations, and then in ln L.
-_GENEROSITY, _MOST_GENEROUS = 2.0, 1.5
+# Too high an E costs one rejection; too low, a long stay. So E grows as this power of the doubt,
+# once that exceeds an error in ln L that is harmless.
+_GENEROSITY, _HARMLESS = 1.6, 0.3
+_HIGHEST = 2.0  # In ln L. Trajectories follow the stages alone, so a higher peak would trap them.
 _MOST_DOUBT = 3.0  # Times the usual, when runs are chosen. Beyond it they would all be wild.
 _GROWTH = 0.8  # Measured on the presets: errors grow as this power of the leverage.
 _LEAST_VARIANCE, _TINY = 1e-6, 1e-12
@@ -113,17 +115,23 @@ class Correction(Record):
 
     def predict(self, stages: Pursuit, positions: Floats) -> tuple[Floats, Floats]:
         """The likeliest outputs (point, output), and the doubt."""
-        features = stages.features(positions)[0]
+        return self._predict(stages, positions, stages.features(positions)[0])
+
+    def _predict(
+        self, stages: Pursuit, positions: Floats, features: Floats
+    ) -> tuple[Floats, Floats]:
         learned = self.process.covariance(positions) @ self.weights
         errors = self.level + self.length * np.exp(learned[:, -2:-1]) * learned[:, :-2]
         log_doubt = learned[:, -1] + _GROWTH * (self.leverage.log(features) - self.usual_leverage)
         return stages.read(features) + errors, self.usual_doubt * np.exp(log_doubt)
 
     def generous(self, stages: Pursuit, positions: Floats) -> Floats:
-        """The corrected ln L, raised where the process is unsure, so that no chain sticks there."""
-        outputs, doubt = self.predict(stages, positions)
-        raised = np.clip(_GENEROSITY * (doubt - self.usual_doubt), 0, _MOST_GENEROUS)
-        return log_likelihood_of(outputs) + raised
+        """What to add to the stages' ln L: more where it is unsure, so that no chain sticks."""
+        features = stages.features(positions)[0]
+        outputs, doubt = self._predict(stages, positions, features)
+        gain = log_likelihood_of(outputs) - log_likelihood_of(stages.read(features))
+        raised = _GENEROSITY * np.log((doubt + _HARMLESS) / (self.usual_doubt + _HARMLESS))
+        return np.minimum(gain - self.level[-1] + raised, _HIGHEST)
 
     def most_doubtful(
         self, stages: Pursuit, candidates: Floats, chains: Floats, count: int

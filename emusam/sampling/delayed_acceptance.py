@@ -17,7 +17,8 @@ from emusam.sampling.surrogate import SurrogatePosterior
 
 SURVIVING_SHARE = 0.4
 """The share of the population that stays effective at each fall in temperature."""
-_BOLD_SHARE = 0.27  # The same, where the emulator is good enough to part the copies again.
+# The same, where the emulator is good enough to part the copies again, and the sign of that.
+_BOLD_SHARE, _FAIR_ACCEPTANCE = 0.27, 0.65
 
 # The share of the chains whose curvature sets the metric. Kept draws must serve the tails too.
 _SERVED_HOT, _SERVED_KEPT = 0.95, 0.995
@@ -29,7 +30,7 @@ _FEWEST_TRAJECTORIES = 2.0  # So that an excursion has jumps in its middle.
 # The correlation that an excursion may leave. Hot chains need only part from their copies.
 _HOT_MEMORY, _COLD_MEMORY = 0.5, 0.25
 # The next fit needs new runs, but a poor emulator gains more from that fit than from more rounds.
-_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 5
+_FEWEST_ROUNDS, _MOST_ROUNDS = 2, 3
 _TUNING_ROUNDS = 8  # Enough for the step size to settle.
 _MOVES_PER_HOT_STAGE = 1.2  # Then four in five chains have left the place they were copied to.
 # Hot chains need only keep near the hot posterior, and off the emulator's false optima. So the
@@ -37,7 +38,8 @@ _MOVES_PER_HOT_STAGE = 1.2  # Then four in five chains have left the place they 
 _HOT_STRICTNESS = 0.4
 # Below the first the population would collapse. Above the second, a refit can save few calls.
 _POOR_ACCEPTANCE, _GOOD_ACCEPTANCE = 0.25, 0.75
-_FAIR_ACCEPTANCE = 0.65  # Below it, runs at T=1 are worth more to the emulator than as draws.
+# The emulator is good in the bulk before it is in the tails, which the acceptance hardly feels.
+_USUAL_WAVES, _EXCELLENT_ACCEPTANCE = 3, 0.88
 _MOST_STAGES_AT_ONE_TEMPERATURE = 3  # So that a model which cannot be emulated still reaches T=1.
 _LAST_EFFORT = 2.0  # Every kept draw gains from the last fit.
 
@@ -61,10 +63,11 @@ class DelayedAcceptance:
     def next_temperature(self) -> float | None:
         """The temperature of another annealing stage, or None if the emulator is ready."""
         state, stage = self.context.state, self.context.state.stage
-        repeats = sum(other.temperature == stage.temperature for other in state.stages)
+        alike = [(s.purpose, s.temperature) == (ANNEALING, stage.temperature) for s in state.stages]
+        repeats = [*alike[::-1], False].index(False)  # Since any restart.
         if stage.temperature == 1:
-            ready = stage.acceptance >= _GOOD_ACCEPTANCE or repeats >= state.settings.waves
-            return None if ready else 1.0
+            enough = _GOOD_ACCEPTANCE if repeats >= _USUAL_WAVES else _EXCELLENT_ACCEPTANCE
+            return None if stage.acceptance >= enough or repeats >= state.settings.waves else 1.0
         # Resampling chains that have hardly moved would collapse the population.
         if stage.acceptance < _POOR_ACCEPTANCE and repeats < _MOST_STAGES_AT_ONE_TEMPERATURE:
             return stage.temperature
@@ -103,10 +106,9 @@ class DelayedAcceptance:
         stage = self.context.state.stage
         if stage.purpose == "tuning":
             return stage.rounds >= _TUNING_ROUNDS
-        if stage.temperature == 1:
-            is_enough = stage.acceptance >= _FAIR_ACCEPTANCE and stage.rounds > _FEWEST_ROUNDS
-        else:
-            is_enough = stage.rounds * stage.acceptance >= _MOVES_PER_HOT_STAGE
+        is_enough = (
+            stage.temperature > 1 and stage.rounds * stage.acceptance >= _MOVES_PER_HOT_STAGE
+        )
         return stage.rounds >= (_FEWEST_ROUNDS if is_enough else _MOST_ROUNDS)
 
     def step(self) -> None:

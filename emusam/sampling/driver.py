@@ -188,9 +188,11 @@ def _tune_again(context: Context) -> None:
     logger.info("The chains mix slowly, so the emulator learns from their runs, and they restart")
     state.stage.purpose = "tuning"
     state.runs, state.unseen = state.runs.merge(state.unseen), state.unseen[:0]
-    past = Chains.stack(state.history[-state.settings.population // len(state.chains) :])
+    # Draws from all along the chains, so that every place where one has stuck is among them.
+    count = -(-state.settings.population // len(state.chains))
+    past = Chains.stack(state.history[:: -max(len(state.history) // count, 1)][:count])
     state.chains = Chains(*map(np.concatenate, (past.positions, past.vectors, past.log_l)))
-    state.stages.append(Stage("tuning", 1.0))
+    state.stages.append(Stage(ANNEALING if state.settings.annealing == "guided" else "tuning", 1.0))
     state.tune(trajectories=Tuning.trajectories * 2)
     _sampler(context).begin()
     state.history = []

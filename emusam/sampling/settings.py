@@ -8,10 +8,10 @@ from emusam.emulator.settings import SIZED, require_between
 from emusam.runtime.errors import InputError, suggest
 from emusam.runtime.reprs import brief
 
-_MOST_POPULATION = 256
+_MOST_POPULATION, _WAVES = 256, 6
 
 METHODS = ("guided", "evolution", "zeus")
-SIZES = ("population", "chains")
+SIZES = ("population", "chains", "waves")
 """The settings that are chosen to suit the problem and the method, unless they are given."""
 EXTENDABLE = ("r_hat", "ess", "max_calls", "max_seconds")
 """The settings that may change when a run is resumed: they decide only when it stops."""
@@ -44,8 +44,8 @@ class SamplerSettings:
     """Guided: the parts in which chains move on the emulator, each on one worker."""
     leapfrog_steps: int = 3000
     """Guided: the most steps on the emulator between exact runs. Hot stages take a quarter."""
-    waves: int = 3
-    """Guided: the most training stages at T=1."""
+    waves: int = SIZED
+    """Guided: the most training stages at T=1, by default 6."""
 
     temperature: float = 128.0
     """Evolution and zeus: the top of the ladder, which halves at each stage."""
@@ -78,21 +78,22 @@ class SamplerSettings:
             chains=(4, self.population or _MOST_POPULATION) if self.chains else (0, 0),
             groups=(1, self.chains or self.population or 32),
             leapfrog_steps=(16, 1e8),
-            waves=(1, 100),
+            waves=(1, 100) if self.waves else (0, 0),
             temperature=(1, 1e12),
         )
 
     def sized(self, parameters: int) -> Self:
-        """With any `population` and `chains` that were left open chosen for this many parameters.
+        """With any sizes that were left open chosen for this many parameters.
 
-        Both are multiples of 16, as the galaxy model runs that many points in one pass.
+        The numbers of chains are multiples of 16, as the galaxy model runs that many in one pass.
         """
         is_guided = self.method == self.annealing == "guided"
         enough = 16 * math.ceil(2 + parameters / 5) if is_guided else _MOST_POPULATION
         population = self.population or max(min(enough, _MOST_POPULATION), 64, self.chains)
         # R-hat needs every chain to be long, so fewer chains meet it in fewer calls.
         usual = 16 if is_guided and self.groups <= 16 else 32
-        return replace(self, population=population, chains=self.chains or min(usual, population))
+        chains = self.chains or min(usual, population)
+        return replace(self, population=population, chains=chains, waves=self.waves or _WAVES)
 
     @property
     def annealing(self) -> str:

@@ -47,13 +47,11 @@ class SurrogatePosterior:
         """What the Gaussian process adds to `smooth`."""
         if self.correction is None:
             return np.zeros(len(positions))
-        return self.log_likelihood(positions) - self.smooth(positions)
+        return self.correction.generous(self.pursuit, positions)
 
     def log_likelihood(self, positions: Floats) -> Floats:
         """ln E, up to a constant."""
-        if self.correction is None:
-            return self.smooth(positions)
-        return self.correction.generous(self.pursuit, positions)
+        return self.smooth(positions) + self.corrected_by(positions)
 
     def likeliest(self, positions: Floats) -> Floats:
         """The best guess at ln L, up to a constant: ln E without the process's generosity."""
