@@ -22,7 +22,7 @@ _SIGMA_PER_MAD = 1.4826
 # once that exceeds an error in ln L that is harmless.
 _GENEROSITY, _HARMLESS = 1.6, 0.3
 _HIGHEST = 2.0  # In ln L. Trajectories follow the stages alone, so a higher peak would trap them.
-_MOST_DOUBT = 3.0  # Times the usual, when runs are chosen. Beyond it they would all be wild.
+_MOST_DOUBT = 10.0  # Times the usual, when runs are chosen. Beyond it they would all be wild.
 _GROWTH = 0.8  # Measured on the presets: errors grow as this power of the leverage.
 _LEAST_VARIANCE, _TINY = 1e-6, 1e-12
 

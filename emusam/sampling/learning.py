@@ -17,7 +17,8 @@ from emusam.sampling.surrogate import SurrogatePosterior
 _PROCESS_RUNS = 1280  # The Gaussian process's cost goes as their square.
 _LEVERAGE_RUNS = 3072
 _NEAR = 5.0  # In ln L, below all but 5% of the chains.
-_SCOUTING = 2.0  # The scouts' ln L lies about 1.4 of the chains' standard deviations below theirs.
+# Measured on `quick`: cooler scouts often miss a narrow corner that holds 1% of the posterior.
+_SCOUTING = 7.0  # Their temperature is 1 plus this, over the root of the number of parameters.
 _SCOUTING_TRAJECTORIES = 8
 
 
