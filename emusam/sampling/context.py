@@ -19,6 +19,7 @@ _UNSEEN_KEPT = 2048
 # Measured: `resolved` has 0.3 weights for each number that it learns from, and four times the decay
 # cuts its error in ln L by 40%. `quick` has 0.1, and gains nothing.
 _WEIGHTS_PER_NUMBER, _MOST_RESTRAINT = 0.085, 5.0
+_HELD_OUT = 128  # Or two for each bin. The latest runs are too precious to hold more from a fit.
 _HOT_EFFORT = 0.3  # A hot stage forgives an emulator's errors, and soon gives way to the next.
 
 
@@ -108,6 +109,7 @@ class Context:
         settings = replace(
             settings,
             steps=steps,
+            process_runs=min(settings.process_runs, max(_HELD_OUT, 2 * len(self.problem.observed))),
             weight_decay=min(restraint * settings.weight_decay, 1.0),
             learning_rate=min(restraint**0.5 * settings.learning_rate, 1.0),
         )

@@ -21,6 +21,7 @@ _SIGMA_PER_MAD = 1.4826
 # Too high an E costs one rejection; too low, a long stay. So E grows as this power of the doubt,
 # once that exceeds an error in ln L that is harmless.
 _GENEROSITY, _HARMLESS = 1.6, 0.3
+_UNRULY = 1.3  # Beyond this usual doubt, generosity fades: it would lead chains to false optima.
 _HIGHEST = 2.0  # In ln L. Trajectories follow the stages alone, so a higher peak would trap them.
 _MOST_DOUBT = 10.0  # Times the usual, when runs are chosen. Beyond it they would all be wild.
 _GROWTH = 0.8  # Measured on the presets: errors grow as this power of the leverage.
@@ -130,7 +131,8 @@ class Correction(Record):
         features = stages.features(positions)[0]
         outputs, doubt = self._predict(stages, positions, features)
         gain = log_likelihood_of(outputs) - log_likelihood_of(stages.read(features))
-        raised = _GENEROSITY * np.log((doubt + _HARMLESS) / (self.usual_doubt + _HARMLESS))
+        power = _GENEROSITY * min(_UNRULY / self.usual_doubt, 1) ** 2
+        raised = power * np.log((doubt + _HARMLESS) / (self.usual_doubt + _HARMLESS))
         return np.minimum(gain - self.level[-1] + raised, _HIGHEST)
 
     def most_doubtful(
