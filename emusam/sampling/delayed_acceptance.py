@@ -19,6 +19,7 @@ SURVIVING_SHARE = 0.4
 """The share of the population that stays effective at each fall in temperature."""
 # The same, where the emulator is good enough to part the copies again, and the sign of that.
 _BOLD_SHARE, _FAIR_ACCEPTANCE = 0.27, 0.65
+_NEARLY_COLD = 1.4  # A stage below this temperature would teach less than one more at T=1.
 
 # The share of the chains whose curvature sets the metric. Kept draws must serve the tails too.
 _SERVED_HOT, _SERVED_KEPT = 0.95, 0.995
@@ -73,7 +74,8 @@ class DelayedAcceptance:
             return stage.temperature
         log_l = self.context.softened(state.chains)
         share = _BOLD_SHARE if stage.acceptance >= _FAIR_ACCEPTANCE else SURVIVING_SHARE
-        return ladder.cooler(log_l, stage.temperature, share * len(log_l))
+        cooler = ladder.cooler(log_l, stage.temperature, share * len(log_l))
+        return cooler if cooler > _NEARLY_COLD else 1.0
 
     def begin(self) -> None:
         """Prepare a new stage. The moves stay as they are when the kept one begins."""

@@ -224,7 +224,8 @@ def _open_first_stage(context: Context, start: Mapping[str, ArrayLike] | None) -
     else:
         positions = _warm_positions(context, start, rng)
     # These are run again, since a design may come from another code or lack ln L.
-    chains = context.exact(positions)
+    distinct, copies = np.unique(positions, axis=0, return_inverse=True)
+    chains = context.exact(distinct)[copies]
     alive = np.flatnonzero(np.isfinite(chains.log_l))
     if not len(alive):
         raise InputError(f"the model failed at every starting point: {state.failure}")
