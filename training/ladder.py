@@ -65,9 +65,11 @@ def fit(folder: Path, name: str, workers: int | None = None) -> Path:
         )
     neighbours = [f"{STARTS[rung]}+{variant}", rung] if variant else [STARTS[rung] or "cosmic"]
     source = next((folder / n for n in neighbours if (folder / n).exists()), SHIPPED["cosmic"])
-    emusam.run_inference(
+    run = emusam.run_inference(
         config, folder / name, start=source, resume=True, report=False, workers=workers
     )
+    if not run.summary["converged"]:
+        sys.exit(f"{name}: {run.summary['warnings'][0]}")
     return folder / name
 
 

@@ -16,6 +16,7 @@ from emusam.emulator.rough import RoughKernel, RoughProcess
 from emusam.sampling import SamplerSettings, driver
 from emusam.sampling.context import Context
 from emusam.sampling.correction import Correction, Leverage, log_likelihood_of
+from emusam.sampling.state import ANNEALING
 
 
 def corrected(positions, errors):
@@ -56,7 +57,17 @@ def test_it_learns_what_matters_and_is_generous_only_where_it_has_no_runs(runs):
     errors = correction.predict(stages, places)[0]
     assert errors[0] == pytest.approx(np.sin([0.6, 1.6, 0]), abs=0.05)
     near, far = correction.generous(stages, places) - log_likelihood_of(errors)
-    assert 0 <= 5 * near < far
+    assert 5 * abs(near) < far
+
+
+def test_it_raises_no_peak_that_an_excursion_could_not_leave(runs):
+    sites, values = runs
+    stages, _ = corrected(sites, values)
+    exact = np.column_stack([0 * values, 6 * np.exp(-((sites[:, 0] - 1.5) ** 2) / 0.3)])
+    correction = Correction.of(stages, Leverage.of(stages.features(sites)[0]), sites, exact, 200)
+    peak = np.array([[1.5, 0, 0]])
+    assert log_likelihood_of(correction.predict(stages, peak)[0]) > 5
+    assert 1.5 < correction.generous(stages, peak) < np.log(10)  # An excursion has ten tries.
 
 
 def test_it_finds_the_one_parameter_in_twenty_along_which_errors_are_jagged():
@@ -140,7 +151,8 @@ def test_kept_draws_that_mix_hopelessly_are_given_up_and_the_rest_are_right(
     monkeypatch.setattr(driver, "_TRIAL_CALLS", 0)
     result = targets["ridge"].fit(ess=2400)
     purposes = [stage["purpose"] for stage in result.summary["stages"]]
-    assert purposes.count("tuning") == 1 + 2 * restarts and purposes[-1] == "kept"
+    assert purposes.count("tuning") == 1 + 2 * restarts
+    assert purposes[-4:] == ["tuning", ANNEALING, "tuning", "kept"]
     assert result.converged and targets["ridge"].worst_deviation(result.draws) < 4
 
 
