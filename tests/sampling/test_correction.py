@@ -63,7 +63,7 @@ def test_it_learns_what_matters_and_is_generous_only_where_it_has_no_runs(runs):
 def test_it_raises_no_peak_that_an_excursion_could_not_leave(runs):
     sites, values = runs
     stages, _ = corrected(sites, values)
-    exact = np.column_stack([0 * values, 6 * np.exp(-((sites[:, 0] - 1.5) ** 2) / 0.3)])
+    exact = np.column_stack([0 * values, 4 * sites[:, 0]])
     correction = Correction.of(stages, Leverage.of(stages.features(sites)[0]), sites, exact, 200)
     peak = np.array([[1.5, 0, 0]])
     assert log_likelihood_of(correction.predict(stages, peak)[0]) > 5
