@@ -13,12 +13,9 @@ from scipy.special import ndtr
 import emusam
 from emusam.likelihood.gaussian import Gaussian
 from emusam.observables import Measurement
-from emusam.observations import MassFunction
-from emusam.observations.constraints import ALL_MASSES, star_formation_table
+from emusam.observations import DataSettings, DataVector, MassFunction
 from emusam.observations.conventions import stellar_mass_scatter
-from emusam.observations.mass_function import deviance_of, places
 from emusam.predictions import check_predictions
-from emusam.predictions.exact import ExactModel
 from emusam.predictions.predictor import Predictor
 from emusam.predictions.runs import find_run
 from emusam.priors import Normal
@@ -33,19 +30,19 @@ def misfits(run: emusam.Run) -> None:
     analysis, best = run.analysis, run.analysis.complete(run.posterior.best_params)
     phi, covariance = analysis.likelihood.compare(best)
     apart, surveys = analysis.likelihood.differences(phi), defaultdict(lambda: np.zeros(2))
-    for data, part in zip(analysis.data, places(analysis.data), strict=True):
-        name = data.name if data.quantity == "satellites" else data.survey
+    for data, part in zip(analysis.data, analysis.vector.places, strict=True):
+        name = data.name if data.population == "satellites" else data.survey
         surveys[name] += Gaussian(covariance[part, part]).chi_squared(apart[part]), len(data)
     print(f"chi2 = {analysis.likelihood.chi_squared(best):.0f} for {len(phi)} bins")
     for survey, (chi_squared, bins) in surveys.items():
         print(f"  {survey:24}{chi_squared:6.1f} for {bins:.0f}")
     rates = [
         np.log10(phi[part][0] / data.phi[0]) - best["sfrd_offset"]
-        for data, part in zip(analysis.data, places(analysis.data), strict=True)
+        for data, part in zip(analysis.data, analysis.vector.places, strict=True)
         if data.quantity == "sfr_density"
     ]
     print(
-        f"SFR density in {ALL_MASSES}, less Driver's: mean {np.mean(rates):+.3f} dex, "
+        f"SFR density, less Driver's: mean {np.mean(rates):+.3f} dex, "
         f"mean size {np.mean(np.abs(rates)):.3f}"
     )
 
@@ -53,7 +50,7 @@ def misfits(run: emusam.Run) -> None:
 def score(data: MassFunction, models: np.ndarray) -> np.ndarray:
     """By bin: log10(median / data), NaN where the error is over half the value; and whether the
     data lie in the 68% band of models (draw, bin) with the data's errors."""
-    residuals = deviance_of([data]).differences(models) / data.error
+    residuals = DataVector([data]).deviance.differences(models) / data.error
     residuals += np.random.default_rng(1).standard_normal(models.shape)
     low, high = np.quantile(residuals, [0.16, 0.84], axis=0)
     ratio = np.median(models, axis=0) / np.where(2 * data.error < data.phi, data.phi, np.nan)
@@ -90,9 +87,10 @@ def offsets(run: emusam.Run) -> None:
 
 def galaxies(run: emusam.Run) -> None:
     """Satellites, mergers and mean star formation rates, with the exact model."""
-    model, columns = ExactModel.of(run.analysis), Predictor.load(run.folder.path, DRAWS).points
-    points = [model.fixed | {n: float(v[i]) for n, v in columns.items()} for i in range(DRAWS)]
-    today, shares = model.epoch(0.0).snapshot, []
+    predictor = Predictor.load(run.folder.path, DRAWS)
+    points = predictor.model.complete(predictor.points)
+    today = predictor.model.tree_model.realisation(0.0).snapshot(0.0)
+    shares = []
     everyone = Measurement.of(0.0, [9.8, 10.2])
     for params in points:
         found, unfed = today.evolve(params), today.evolve(params | {"f_stripped": 1.0})
@@ -104,17 +102,12 @@ def galaxies(run: emusam.Run) -> None:
     for name, values in zip(names, np.transpose(shares), strict=True):
         print(f"{name}: {values.mean():.1%} +- {values.std():.1%}")
 
-    table = star_formation_table("koprowski_2024_mean_sfr")
-    for z in np.unique(table["z"]):
-        rows, snapshot, means = table["z"] == z, model.epoch(z, 0.4).snapshot, []
-        bins = table["log10_mass_low"][rows], table["log10_mass_high"][rows]
-        measurement = Measurement(*bins, z, scatter=stellar_mass_scatter(z))
-        for found, params in zip(snapshot.evolve_together(points), points, strict=True):
-            weighted = measurement.phi(replace(found, count=found.count * found.sfr), params)
-            means.append(weighted / measurement.phi(found, params))
-        error = np.log10(np.median(means, axis=0)) - table["log10_sfr"][rows]
+    sets = DataSettings(name="koprowski_2024_mean_sfr").load_all()
+    measured = predictor.measure([Measurement.like(data) for data in sets])
+    for data, model in zip(sets, measured, strict=True):
+        error = np.median(model.values, axis=0) - data.values
         print(
-            f"z = {z:g}: mean SFR - Koprowski's = {error.mean():+.2f} "
+            f"z = {data.z:g}: mean SFR - Koprowski's = {error.mean():+.2f} "
             f"({error.min():+.2f} to {error.max():+.2f})"
         )
 

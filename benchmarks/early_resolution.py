@@ -11,6 +11,7 @@ import numpy as np
 
 from emusam.observables.measurement import Measurement
 from emusam.predictions.learning import JUDGED_ABOVE
+from emusam.predictions.measured import measure_exactly
 from emusam.predictions.predictor import Predictor
 
 FINER = 4
@@ -20,15 +21,18 @@ EDGES = np.arange(6, 12.1, 0.5)
 
 def main() -> None:
     predictor = Predictor.load(draws=DRAWS)
-    model, forest = predictor.model, predictor.model.forest
+    exact = predictor.model
+    forests = exact.tree_model.forest_settings
+    forest = forests.today
     limits = ("resolution_fraction", "resolution_ceiling", "resolution_floor")
     finer = replace(forest, **{name: getattr(forest, name) / FINER for name in limits})
+    finer_model = replace(exact.tree_model, forest_settings=replace(forests, today=finer))
     print("The median over draws of log10(finer / preset), by log10 of the stellar mass")
     for z in (2, 6, 10):
         measurement = Measurement.of(z, EDGES, scatter=0.2)
         usual, fine = (
-            each.estimate(predictor.points, measurement)
-            for each in (model, replace(model, forest=finer))
+            measure_exactly(each, predictor.points, [measurement])[0].as_estimate()
+            for each in (exact, replace(exact, model=finer_model))
         )
         judged = usual.complete & (usual.phi > JUDGED_ABOVE)
         ratios = (fine.phi + 1e-12) / (usual.phi + 1e-12)

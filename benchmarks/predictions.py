@@ -21,8 +21,8 @@ def against_exact(z: float) -> None:
     """Each gives phi and its error in the default bins. Growing the forest is not counted."""
     predictor = Predictor.load(draws=BATCH)
     exact, points = predictor.model, predictor.points
-    forest = exact.forest_settings(z).grow(z, exact.cosmology)
-    model = emusam.Model(forest, exact.measured, exact.physics, exact.accuracy)
+    ours = exact.tree_model
+    model = emusam.Model(ours.forest(z), ours.measured, ours.physics, ours.accuracy)
     some = [
         exact.fixed | {name: values[i] for name, values in points.items()}
         for i in range(EXACT_CALLS)

@@ -11,7 +11,6 @@ import numpy as np
 
 import emusam
 from emusam.likelihood.gaussian import Gaussian
-from emusam.observations.mass_function import places
 
 LAST_Z = 7.0
 EARLY = ("sigma_uv_early", "uv_boost", "z_early")
@@ -29,7 +28,7 @@ def show(whole: emusam.Analysis, title: str, params: dict[str, float]) -> None:
     """The surveys above z = 5.5, split at `LAST_Z`, where their errors are under their values."""
     phi, covariance = whole.likelihood.compare(whole.complete(params))
     apart, rows = whole.likelihood.differences(phi), {}
-    for data, part in zip(whole.data, places(whole.data), strict=True):
+    for data, part in zip(whole.data, whole.vector.places, strict=True):
         if data.z > 5.5 and (seen := data.error < data.phi).any():
             chi_squared = Gaussian(covariance[part, part]).chi_squared(apart[part])
             error = np.log10(phi[part][seen] / data.phi[seen] + 1e-2)

@@ -12,6 +12,7 @@ import numpy as np
 from emusam.observables import Measurement
 from emusam.observations.conventions import stellar_mass_scatter
 from emusam.predictions.learning import JUDGED_ABOVE
+from emusam.predictions.measured import measure_exactly
 from emusam.predictions.predictor import Predictor
 
 DRAWS = 160
@@ -24,7 +25,8 @@ if __name__ == "__main__":
     both = {name: np.hstack([run.points[name] for run in runs]) for name in runs[0].points}
     for quantity, z in CASES:
         scatter = stellar_mass_scatter(z) if quantity == "stellar" else 0.0
-        found = runs[0].model.estimate(both, Measurement.of(z, None, quantity, scatter))
+        measurement = Measurement.of(z, None, quantity, scatter)
+        found = measure_exactly(runs[0].model, both, [measurement])[0].as_estimate()
         judged = (found.complete.mean(axis=0) > 0.9) & (np.median(found.phi, axis=0) > JUDGED_ABOVE)
         first, second = np.split(np.log10(found.phi[:, judged]), 2)
         low, median, high = np.quantile(first, [0.16, 0.5, 0.84], axis=0)

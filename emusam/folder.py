@@ -158,8 +158,10 @@ def _data_digests(analysis: Analysis) -> dict[str, str]:
     digests = {}
     for index, data in enumerate(analysis.data):
         # Rounded, because the last bits of a unit conversion differ between machines.
-        numbers = [*data.low, *data.high, *data.phi, *data.error]
-        numbers += list(data.error_high) if analysis.config.likelihood.lopsided else []
+        scale = data.vector_scale
+        numbers = [*data.low, *data.high, *(scale * data.values), *(scale * data.error)]
+        if analysis.config.likelihood.lopsided:
+            numbers += list(scale * data.error_high)
         digests[f"data.{index}"] = files.digest(" ".join(f"{x:.6e}" for x in numbers))
     return digests
 

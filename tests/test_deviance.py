@@ -9,7 +9,7 @@ from hypothesis import given, strategies as st
 from scipy.special import xlogy
 
 from emusam import MassFunction, load_dataset
-from emusam.observations.mass_function import deviance_of
+from emusam.observations import DataVector
 
 VOLUME = 3e5  # Mpc^3 dex
 
@@ -26,7 +26,7 @@ def counted(counts, interval="frequentist-confidence"):
 
 
 def chi_squared(data, phi):
-    return ((deviance_of([data]).differences(phi) / data.error) ** 2).sum(axis=-1)
+    return ((DataVector([data]).deviance.differences(phi) / data.error) ** 2).sum(axis=-1)
 
 
 def gaussian(data):
@@ -85,7 +85,8 @@ def test_a_bar_that_is_no_count_has_its_ends_at_one_sigma(below, above):
 
 @given(below=st.floats(0, 3), above=st.floats(0.01, 30), phi=st.sampled_from([0.0, 1.0]))
 def test_residuals_rise_with_the_model_and_their_slope_and_inverse_are_right(below, above, phi):
-    deviance = deviance_of([MassFunction.from_error_bars([9], [10], [phi], [below], [above], z=1)])
+    data = MassFunction.from_error_bars([9], [10], [phi], [below], [above], z=1)
+    deviance = DataVector([data]).deviance
     models = np.geomspace(1e-3, 100, 61)[:, None] * 1.01
     found = deviance.differences(models)
     assert (np.diff(found[:, 0]) > 0).all()
@@ -96,4 +97,4 @@ def test_residuals_rise_with_the_model_and_their_slope_and_inverse_are_right(bel
 
 def test_a_set_with_a_full_covariance_stays_gaussian():
     data = load_dataset("li_white_2009")
-    assert deviance_of([data]).differences(3 * data.phi) == pytest.approx(2 * data.phi)
+    assert DataVector([data]).deviance.differences(3 * data.phi) == pytest.approx(2 * data.phi)

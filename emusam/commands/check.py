@@ -4,7 +4,8 @@ import argparse
 
 from emusam.commands import Status
 from emusam.commands.options import add_hints, read_tables
-from emusam.commands.predict import add_draws
+from emusam.commands.predict import add_draws, add_exact_workers
+from emusam.runtime.executors import available_cores
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -12,16 +13,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "data",
         nargs="*",
         metavar="DATA",
-        help="bundled sets or your own tables (default: the fitted data and every bundled set)",
+        help="bundled sets or surveys, or your tables (default: the fitted data, and all counts)",
     )
     add_hints(parser)
     add_draws(parser)
+    add_exact_workers(parser)
 
 
 def run(options: argparse.Namespace) -> Status:
     from emusam.results.checks import check_named, check_table
 
-    flags = {name: getattr(options, name) for name in ("draws", "seed", "exact")}
     names, hints = read_tables(options)
-    print(check_table(check_named(names, options.run, hints=hints, **flags)))
+    checks = check_named(
+        names,
+        options.run,
+        draws=options.draws,
+        seed=options.seed,
+        exact=options.exact,
+        hints=hints,
+        workers=options.workers or available_cores(),
+    )
+    print(check_table(checks))
     return Status.DONE

@@ -18,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> Status:
     config = read_config(options)
+    config.model.check_is_ours("emusam converge")
 
     from matplotlib.figure import Figure
 

@@ -23,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> Status:
     config = read_config(options)
+    config.model.check_is_ours("emusam discrepancy")
     if not config.likelihood.discrepancy:
         raise InputError("the config asks for no terms; list them in likelihood.discrepancy")
     if options.out.is_dir() or (options.out.exists() and not options.force):

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from emusam.commands import Status
 from emusam.commands.options import positive
-from emusam.commands.predict import add_draws, add_masses
+from emusam.commands.predict import add_draws, add_exact_workers, add_masses, add_population
+from emusam.runtime.executors import available_cores
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -31,10 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the share found; or pairs of a mass or magnitude and the share there",
     )
     add_masses(parser)
+    add_population(parser)
     parser.add_argument(
         "--at-least", type=positive, metavar="N", help="also give the chance of finding N or more"
     )
     add_draws(parser)
+    add_exact_workers(parser)
     parser.add_argument("--out", type=Path, metavar="FILE", help="also save the table, as ECSV")
 
 
@@ -42,14 +45,24 @@ def run(options: argparse.Namespace) -> Status:
     from emusam.predictions.forecasts import forecast
 
     curve = options.completeness
-    names = "brighter_than apparent fields aspect scatter masses run draws seed exact"
     counts = forecast(
         options.z,
         options.area,
         options.above,
         options.quantity or ("uv" if options.above is None else "stellar"),
         completeness=curve[0] if len(curve) == 1 else (curve[::2], curve[1::2]),
-        **{name: getattr(options, name) for name in names.split()},
+        population=options.population,
+        brighter_than=options.brighter_than,
+        apparent=options.apparent,
+        fields=options.fields,
+        aspect=options.aspect,
+        scatter=options.scatter,
+        masses=options.masses,
+        run=options.run,
+        draws=options.draws,
+        seed=options.seed,
+        exact=options.exact,
+        workers=options.workers or available_cores(),
     )
     print(counts)
     if options.at_least is not None:

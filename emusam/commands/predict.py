@@ -1,6 +1,7 @@
 """`emusam predict`."""
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 from emusam.commands import Status
@@ -27,7 +28,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     bins.add_argument("--edges", type=float, nargs="+", metavar="EDGE", help="in the same units")
     parser.add_argument("--quantity", choices=("stellar", "hi", "sfr", "uv"), default="stellar")
     add_masses(parser)
-    parser.add_argument("--workers", type=positive, metavar="N", help="for --exact (one a core)")
+    add_population(parser)
+    parser.add_argument(
+        "--fraction", metavar="POPULATION", help="give the share of these galaxies, not a density"
+    )
+    add_exact_workers(parser)
     parser.add_argument("--out", type=Path, metavar="FILE", help="also save the table, as ECSV")
 
 
@@ -37,6 +42,18 @@ def add_masses(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--scatter", type=float, metavar="DEX", help="the masses' random error (the usual at z)"
     )
+
+
+def add_population(parser: argparse.ArgumentParser) -> None:
+    """Add --population."""
+    advice = "quiescent, star_forming, centrals or satellites; runs the real model (all)"
+    parser.add_argument("--population", default="all", help=advice)
+
+
+def add_exact_workers(parser: argparse.ArgumentParser) -> None:
+    """Add --workers, to a command that only sometimes runs the real model."""
+    advice = "local processes for the real model (one a core)"
+    parser.add_argument("--workers", type=positive, metavar="N", help=advice)
 
 
 def add_draws(parser: argparse.ArgumentParser) -> None:
@@ -50,12 +67,14 @@ def add_draws(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> Status:
-    from emusam.predictions.predictor import predict
+    from emusam.predictions import predict, predict_fraction
 
-    band = predict(
+    predictor = predict if options.fraction is None else partial(predict_fraction, options.fraction)
+    prediction = predictor(
         options.z[0] if len(options.z) == 1 else options.z,
         options.edges if options.bins is None else _even_edges(*options.bins),
         options.quantity,
+        population=options.population,
         scatter=options.scatter,
         masses=options.masses,
         run=options.run,
@@ -64,9 +83,9 @@ def run(options: argparse.Namespace) -> Status:
         exact=options.exact,
         workers=options.workers or available_cores(),
     )
-    print(band)
+    print(prediction)
     if options.out is not None:
-        band.write(options.out)
+        prediction.write(options.out)
     return Status.DONE
 
 

@@ -10,15 +10,16 @@ from typing import Any, NamedTuple
 from emusam.config.schema import Config
 from emusam.runtime import files
 from emusam.runtime.errors import InputError
+from emusam.runtime.user_code import needs_its_folder
 
 logger = logging.getLogger(__name__)
 
 INPUTS = "inputs"
 _LARGEST_COPY = 2**26  # Bytes. N-body trees can be far too large to keep with every run.
 _FILE_SETTINGS = {
-    "model": ("cooling", "star_formation", "wind", "reincorporation"),
+    "model": ("cooling", "star_formation", "wind", "reincorporation", "external"),
     "likelihood": ("discrepancy_file", "nbody_file"),
-    "data": ("file", "covariance", "quantity"),
+    "data": ("file", "covariance", "quantity", "statistic"),
 }
 
 
@@ -38,7 +39,7 @@ def inputs_of(config: Config) -> Iterator[Input]:
         for name in _FILE_SETTINGS[section.partition(".")[0]]:
             text = getattr(settings, name)
             file, mark, kind = (text or "").rpartition(".py:")
-            if mark or (text and name != "quantity"):
+            if mark or (text and name not in ("quantity", "statistic")):
                 path = config.folder / Path(f"{file}.py" if mark else text).expanduser()
                 yield Input(f"{section}.{name}", path, f":{kind}" if mark else "")
 
@@ -84,4 +85,4 @@ def _can_be_copied(path: Path) -> bool:
     """Code that looks for other files beside itself would not find them from a copy."""
     if not path.is_file() or path.stat().st_size > _LARGEST_COPY:
         return False
-    return path.suffix != ".py" or b"__file__" not in path.read_bytes()
+    return path.suffix != ".py" or not needs_its_folder(path)

@@ -15,15 +15,15 @@ from emusam.emulator import DesignSettings, EmulatorSettings
 from emusam.likelihood import LikelihoodSettings, NodeSettings
 from emusam.observables import NUISANCE, Observable
 from emusam.observables.quantities import OBSERVING, find_observable
-from emusam.observables.systematics import SYSTEMATICS, survey_parameters
+from emusam.observables.systematics import SYSTEMATICS, bundled_survey_parameters, survey_parameters
 from emusam.observations import DataSettings
-from emusam.observations.datasets import surveys
 from emusam.priors import Prior
 from emusam.runtime.errors import InputError, suggest
 from emusam.runtime.version import VERSION
 from emusam.sam import ModelSettings
 from emusam.sampling import SamplerSettings
 from emusam.sampling.settings import SIZES
+from emusam.statistics import Statistic, find_statistic
 from emusam.trees import ForestSettings
 
 logger = logging.getLogger(__name__)
@@ -69,6 +69,8 @@ class Config:
             raise InputError('there is nothing to fit; add [[data]] with name = "li_white_2009"')
         if not self.nodes.shared and self.nodes != NodeSettings():
             logger.warning("The [nodes] table is not used, as nodes.shared is false")
+        if self.likelihood.discrepancy:
+            self.model.check_is_ours("likelihood.discrepancy")
         if not self.inert:
             self._complete_parameters()
         left_open = [f"sampler.{key}" for key in SIZES if not getattr(self.sampler, key)]
@@ -76,21 +78,35 @@ class Config:
         object.__setattr__(self, "sampler", self.sampler.sized(len(self.priors)))
 
     def _complete_parameters(self) -> None:
-        """Check the names against the laws and observables, and add the nuisance parameters."""
-        physics, observables = self.model.physics(self.folder), self._observables()
-        required = [
-            *physics.parameters,
-            *(name for each in observables for name in each.parameters),
-        ]
-        options = [
-            *physics.options,
-            *OBSERVING,
-            *(name for each in observables for name in each.options),
-        ]
-        always = list(dict.fromkeys([*required, *NUISANCE]))
+        """Check the names against the model and the data, and add the nuisance parameters."""
+        if self.model.external is None:
+            physics = self.model.physics(self.folder)
+            required = list(physics.parameters)
+            options = list(physics.options)
+            nuisance: tuple[str, ...] = NUISANCE
+        else:
+            required = list(self.model.parameter_names(self.folder))
+            options = []
+            nuisance = ("mu", "kappa")
+        options += OBSERVING
+        for each in self._observers():
+            required += each.parameters
+            options += each.options
+        always = list(dict.fromkeys([*required, *nuisance]))
         known = list(dict.fromkeys([*always, *options, *self.systematics]))
-        self._drop({*self.model.replaced_parameters()} - {*known}, "a replaced law used")
-        self._drop({*survey_parameters(surveys())} - {*known}, "a survey that is not fitted has")
+
+        replaced = "a replaced law used" if self.model.external is None else "emusam's model uses"
+        self._drop({*self.model.replaced_parameters()} - {*known}, replaced)
+        self._drop({*bundled_survey_parameters()} - {*known}, "a survey that is not fitted has")
+        self._check_names(known)
+        missing = [name for name in required if name not in {*self.parameters, *nuisance}]
+        if missing:
+            raise InputError(f"[parameters] lacks {', '.join(missing)}; give a value or a prior")
+        # One order, so that results do not depend on the order of a file's lines.
+        listed = [name for name in known if name in always or name in self.parameters]
+        vars(self)["parameters"] = {name: self.parameters.get(name, 0.0) for name in listed}
+
+    def _check_names(self, known: list[str]) -> None:
         named = {
             "parameters": self.parameters,
             "likelihood.reference": self.likelihood.reference,
@@ -100,13 +116,6 @@ class Config:
             for name in names:
                 if name not in known:
                     raise InputError(f"unknown key '{section}.{name}'; {suggest(name, known)}")
-        missing = [name for name in required if name not in {*self.parameters, *NUISANCE}]
-        if missing:
-            raise InputError(f"[parameters] lacks {', '.join(missing)}; give a value or a prior")
-        # One order, so that results do not depend on the order of a file's lines.
-        listed = [name for name in known if name in always or name in self.parameters]
-        complete = {name: self.parameters.get(name, 0.0) for name in listed}
-        object.__setattr__(self, "parameters", complete)
 
     def with_sizes_of(self, table: Mapping[str, Any]) -> "Config":
         """With the settings that were left open as they are in another run's `to_table`."""
@@ -121,9 +130,18 @@ class Config:
             config = dataclasses.replace(config, **{section: changed})
         return config
 
-    def _observables(self) -> list[Observable]:
-        quantities = [entry.quantity_from(self.folder) for entry in self.data]
-        return [find_observable(each) for each in quantities if each]
+    def _observers(self) -> list[Observable | Statistic]:
+        """The observables and statistics that the data's entries name, and that take parameters."""
+        found: list[Observable | Statistic] = []
+        for entry in self.data:
+            quantity = entry.quantity_from(self.folder)
+            statistic = entry.statistic_from(self.folder)
+            # An external model may give UV magnitudes itself, and then needs no recipe for them.
+            if quantity and not (quantity == "uv" and self.model.external):
+                found.append(find_observable(quantity))
+            if statistic:
+                found.append(find_statistic(statistic))
+        return found
 
     @property
     def systematics(self) -> list[str]:

@@ -26,4 +26,7 @@ def load_survey(path: str | Path) -> tuple[MassFunction, Survey]:
         survey = build(Survey, table["survey"], "survey")
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
-    return settings.load(path.parent, needs_errors=survey.poisson == "table"), survey
+    data = settings.load(path.parent, needs_errors=survey.poisson == "table")
+    if not isinstance(data, MassFunction):
+        raise InputError(f"{path}: a survey's covariance needs densities, and not {data.quantity}")
+    return data, survey

@@ -2,8 +2,8 @@
 
 import logging
 import math
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, fields
 from functools import cache
 from typing import Any, Protocol, Self
 
@@ -182,6 +182,37 @@ class Cosmology:
         """Comoving volume per unit redshift and steradian, in Mpc^3."""
         hubble_distance = SPEED_OF_LIGHT / (GYR_PER_MPC_OVER_KMS * self.hubble(z))
         return self.comoving_distance(z) ** 2 * hubble_distance
+
+
+class Cosmologies(Cosmology):
+    """The cosmologies of a batch of models, which are worked out together.
+
+    Each field is a column, so a method that is given a list of redshifts returns an array by
+    (model, redshift).
+
+    Args:
+        members: Each model's cosmology.
+    """
+
+    members: tuple[Cosmology, ...]
+    _hash: int
+
+    def __init__(self, members: Iterable[Cosmology]) -> None:
+        members = tuple(members)
+        object.__setattr__(self, "members", members)
+        object.__setattr__(self, "_hash", hash(members))
+        for field in fields(Cosmology):
+            column = np.array([[getattr(member, field.name)] for member in members], dtype=float)
+            object.__setattr__(self, field.name, column)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Cosmologies) and self.members == other.members
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __repr__(self) -> str:
+        return f"<Cosmologies of {len(self.members)} models>"
 
 
 CosmologyLike = Cosmology | AstropyCosmology

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,7 +53,7 @@ def halo_mass_function(
     """
     cosmology, mass, z = Cosmology.of(cosmology), solar_masses(m), plain(z, "z")
     if fit == "tinker08":
-        amplitude, a, b, c = _tinker_coefficients(float(cosmology.delta_vir(z)), z)
+        amplitude, a, b, c = _tinker_coefficients(cosmology.delta_vir(z), z)
     elif fit == "yung24":
         amplitude, a, b, c = _YUNG @ [1, z, z**2]
     else:
@@ -67,22 +68,19 @@ def high_redshift_correction(cosmology: Cosmology, m: Floats, z: float) -> Float
 
     It rises from nothing to its whole between the redshifts at which each was calibrated.
     """
-    share, z = (
-        np.clip((z - _TINKER_UP_TO) / (_YUNG_FROM - _TINKER_UP_TO), 0, 1),
-        min(z, _YUNG_UP_TO),
-    )
-    yung, tinker = (
-        halo_mass_function(cosmology, m, z, fit) + 1e-300 for fit in ("yung24", "tinker08")
-    )
+    share = np.clip((z - _TINKER_UP_TO) / (_YUNG_FROM - _TINKER_UP_TO), 0, 1)
+    z = min(z, _YUNG_UP_TO)
+    yung = halo_mass_function(cosmology, m, z, "yung24") + 1e-300
+    tinker = halo_mass_function(cosmology, m, z, "tinker08") + 1e-300
     return share * np.log(yung / tinker)
 
 
-def _tinker_coefficients(overdensity: float, z: float) -> tuple[float, float, float, float]:
+def _tinker_coefficients(overdensity: Floats, z: float) -> tuple[Floats, Floats, Floats, Floats]:
     """Linear in the overdensity, also below the table, which halos leave beyond z = 1."""
-    row = min(max(int(_OVERDENSITY.searchsorted(overdensity)) - 1, 0), len(_OVERDENSITY) - 2)
+    row = np.clip(_OVERDENSITY.searchsorted(overdensity) - 1, 0, len(_OVERDENSITY) - 2)
     share = (overdensity - _OVERDENSITY[row]) / (_OVERDENSITY[row + 1] - _OVERDENSITY[row])
-    amplitude, a, b, c = ((1 - share) * _TINKER[row] + share * _TINKER[row + 1]).tolist()
-    alpha = 10 ** -((0.75 / math.log10(overdensity / 75)) ** 1.2)
+    amplitude, a, b, c = (1 - share) * _TINKER.T[:, row] + share * _TINKER.T[:, row + 1]
+    alpha = 10 ** -((0.75 / np.log10(overdensity / 75)) ** 1.2)
     return amplitude * (1 + z) ** -0.14, a * (1 + z) ** -0.06, b * (1 + z) ** -alpha, c
 
 
@@ -107,9 +105,10 @@ def halo_systematic(m: ArrayLike, params: Mapping[str, float]) -> Floats:
     return finder_factor(np.log10(solar_masses(m)), params)
 
 
-def finder_factor(log10_mass: Floats, params: Mapping[str, float]) -> Floats:
+def finder_factor(log10_mass: Floats, params: Mapping[str, Any]) -> Floats:
     """`halo_systematic`, at masses in log10 Msun."""
-    h1, h2 = (plain(params.get(name, 0.0), name) for name in HALO_PARAMETERS)
+    h1 = plain(params.get("h1", 0.0), "h1")
+    h2 = plain(params.get("h2", 0.0), "h2")
     alpha = -0.01979 + 0.09557 * h1
     beta = 0.00986 - 0.04963 * h1 + 0.02724 * h2
     return np.maximum(1 + alpha + beta * (log10_mass - 12), 0.0)

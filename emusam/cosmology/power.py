@@ -14,7 +14,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 from scipy.special import spherical_jn
 
-from emusam.cosmology.background import Cosmology, CosmologyLike, solar_masses
+from emusam.cosmology.background import Cosmologies, Cosmology, CosmologyLike, solar_masses
 from emusam.cosmology.transfer import transfer_function
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
@@ -41,21 +41,41 @@ def linear_power(cosmology: CosmologyLike, k: ArrayLike) -> Floats:
 
 
 def sigma(cosmology: CosmologyLike, m: ArrayLike) -> Floats:
-    """The rms linear overdensity today, in spheres that hold `m` Msun on average."""
-    cosmology = Cosmology.of(cosmology)
-    return np.exp(np.interp(_ln_radius(cosmology, m), _LN_RADIUS, _variance(cosmology).ln_sigma))
+    """The rms linear overdensity today, in spheres that hold a given mass on average.
+
+    Args:
+        cosmology: Ours or astropy's.
+        m: The masses, in Msun.
+    """
+    return np.exp(_look_up("ln_sigma", Cosmology.of(cosmology), solar_masses(m)))
 
 
 def sigma_slope(cosmology: CosmologyLike, m: ArrayLike) -> Floats:
-    """The positive slope -d ln sigma / d ln M, at `m` Msun."""
-    cosmology = Cosmology.of(cosmology)
-    return np.interp(_ln_radius(cosmology, m), _LN_RADIUS, _variance(cosmology).slope) / -3
+    """The positive slope -d ln sigma / d ln M.
+
+    Args:
+        cosmology: Ours or astropy's.
+        m: The masses, in Msun.
+    """
+    return _look_up("slope", Cosmology.of(cosmology), solar_masses(m)) / -3
 
 
-def _ln_radius(cosmology: Cosmology, m: ArrayLike) -> Floats:
-    mass = solar_masses(m)
+def _look_up(table: str, cosmology: Cosmology, mass: Floats) -> Floats:
+    """Interpolate one of the tables of `_Variance`, at masses in Msun."""
+    ln_radius = _ln_radius(cosmology, mass)
+    if not isinstance(cosmology, Cosmologies):
+        return np.interp(ln_radius, _LN_RADIUS, getattr(_variance(cosmology), table))
+    rows = []
+    for member, own_radius in zip(cosmology.members, ln_radius, strict=True):
+        rows.append(np.interp(own_radius, _LN_RADIUS, getattr(_variance(member), table)))
+    return np.array(rows)
+
+
+def _ln_radius(cosmology: Cosmology, mass: Floats) -> Floats:
+    """The logarithm of the comoving radius, in Mpc, that holds `mass` Msun."""
     unit = 4 * math.pi / 3 * cosmology.matter_density
-    low, high = unit * math.exp(3 * _LN_RADIUS[0]), unit * math.exp(3 * _LN_RADIUS[-1])
+    low = np.max(unit) * math.exp(3 * _LN_RADIUS[0])
+    high = np.min(unit) * math.exp(3 * _LN_RADIUS[-1])
     if mass.size and not low <= mass.min() <= mass.max() <= high:
         raise InputError(
             f"halo masses run from {mass.min():.3g} to {mass.max():.3g}:"

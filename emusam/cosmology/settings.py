@@ -12,9 +12,12 @@ from emusam.runtime.errors import InputError, suggest
 from emusam.runtime.reprs import brief
 from emusam.runtime.units import make_plain, plain
 
-COSMOLOGY_OPTIONS = ("f_yung", "planck18")
-"""`f_yung` is the share of the way from Tinker's halo mass function to Yung's at high redshift.
-`planck18` = 1 marks parameters whose `c1` to `c6` span Planck's errors, where nothing else says."""
+_CENTRAL_VALUES = tuple(field.name for field in fields(Cosmology))
+
+MARKS = ("planck18", *(f"cosmology_{name}" for name in _CENTRAL_VALUES))
+"""The names by which a point's parameters can say which cosmology `c1` to `c6` span."""
+COSMOLOGY_OPTIONS = ("f_yung", *MARKS)
+"""`f_yung` is the share of the way from Tinker's halo mass function to Yung's at high redshift."""
 
 
 @dataclass(frozen=True)
@@ -45,21 +48,48 @@ class CosmologySettings:
 
     @property
     def marks(self) -> dict[str, float]:
-        """What to add to a point's parameters, so that they tell of this choice themselves."""
-        return {"planck18": 1.0} if self == PLANCK18 else {}
+        """These settings as numbers, to add to parameters that leave the model they belong to.
+
+        A `Model` that was given no cosmology reads them, so that a run's cosmology is not lost.
+        """
+        marks = {"planck18": 1.0} if self.name == "planck18" else {}
+        for name in _CENTRAL_VALUES:
+            if getattr(self, name) is not None:
+                marks[f"cosmology_{name}"] = float(getattr(self, name))
+        return marks
+
+    @classmethod
+    def from_marks(cls, params: Mapping[str, float]) -> "CosmologySettings":
+        """The settings whose `marks` are among these parameters; with none, those of WMAP9.
+
+        Args:
+            params: A point's parameters.
+        """
+        name = "planck18" if params.get("planck18") else "wmap9"
+        return _from_marks(name, *(params.get(f"cosmology_{each}") for each in _CENTRAL_VALUES))
 
     def at(self, params: Mapping[str, float]) -> Cosmology:
-        """The cosmology at `c1` to `c6`. One that is left out counts as 0."""
-        return _at(self, *(float(plain(params.get(n, 0.0), n)) for n in COSMOLOGY_PARAMETERS))
+        """The cosmology at a point.
+
+        Args:
+            params: Its parameters. Any of `c1` to `c6` that is left out counts as 0.
+        """
+        normals = [float(plain(params.get(name, 0.0), name)) for name in COSMOLOGY_PARAMETERS]
+        return _at(self, *normals)
+
+
+_from_marks = lru_cache(maxsize=16)(CosmologySettings)
 
 
 @lru_cache(maxsize=4096)
 def _at(settings: CosmologySettings, *normals: float) -> Cosmology:
     """Kept, because the same draws are compared with one data set after another."""
     measured = MEASURED[settings.name]
-    values, centre = list(measured.at(np.array(normals))), measured.at(np.zeros(6))
-    for index, field in enumerate(fields(Cosmology)):
-        if (given := getattr(settings, field.name)) is not None:
+    values = list(measured.at(np.array(normals)))
+    centre = measured.at(np.zeros(6))
+    for index, name in enumerate(_CENTRAL_VALUES):
+        given = getattr(settings, name)
+        if given is not None:
             values[index] = given + (values[index] - centre[index])
     return Cosmology(*values)
 

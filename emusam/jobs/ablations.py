@@ -49,6 +49,7 @@ def run_ablations(
     base = Run.load(folder)
     if not base.folder.has(POSTERIOR):
         raise InputError(f"{folder} has no {POSTERIOR}; run emusam infer with this --out first")
+    base.config.model.check_is_ours("emusam ablate")
     reference = base.analysis.reference
     config = load_config(base.folder / CONFIG, overrides)
     stamp = stamp_of(Analysis(config))

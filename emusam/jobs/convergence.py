@@ -10,15 +10,16 @@ import numpy as np
 from emusam.likelihood.experiment import Experiment
 from emusam.likelihood.forward import Prediction
 from emusam.likelihood.gaussian import Gaussian
-from emusam.observations import MassFunction
+from emusam.observations import DataSet, DataVector
 from emusam.results.convergence import Scan
-from emusam.runtime.arrays import Bools
+from emusam.runtime.arrays import Bools, Floats
 from emusam.runtime.progress import Progress
 from emusam.trees import Forest, ForestSettings
 
 _RIDGE = 0.1  # Sets that share nodes repeat the same galaxies, so their noise is singular.
 _SEEDS = 4  # Independent forests, from which the effective degrees of freedom are measured.
 _FILLED = 3.0  # Only bins with at least this signal to noise are compared.
+_NOISY_DEX = 1 / (_FILLED * np.log(10))  # The same limit, for a logarithm.
 _EXTRA_TREES = 50  # For each extension of the range of roots.
 
 Trial = Callable[[float], Prediction]
@@ -31,7 +32,7 @@ def check_convergence(experiment: Experiment) -> list[Scan]:
     then stays within three of its standard deviations of 1, or the paired one below as much.
     Shared nodes are judged one by one, and each setting's scan is that of its worst node.
     """
-    nodes: dict[float | None, Sequence[MassFunction]] = {None: experiment.data}
+    nodes: dict[float | None, Sequence[DataSet]] = {None: experiment.data}
     if experiment.plan.nodes:
         roots = experiment.plan.outputs(experiment.data)
         nodes = {z: experiment.plan.served(experiment.data, z) for z in roots}
@@ -51,7 +52,8 @@ def check_convergence(experiment: Experiment) -> list[Scan]:
             return _predict(experiment, lambda s: replace(s, seed=s.seed + 1 + int(offset)))
 
         seeds = tracked(reseeded, tuple(range(_SEEDS)))
-        judges = [_Judge(seeds, owner == index, z) for index, z in enumerate(nodes)]
+        vector = DataVector(experiment.data)
+        judges = [_Judge(seeds, vector, owner == index, z) for index, z in enumerate(nodes)]
         scans = []
         for setting, factors, paired, run in plans:
             results = tracked(run, factors)
@@ -65,9 +67,17 @@ def check_convergence(experiment: Experiment) -> list[Scan]:
 class _Judge:
     """Measures differences in some bins against the noise of the forests there."""
 
-    def __init__(self, seeds: list[Prediction], bins: Bools, z: float | None) -> None:
-        filled = [each.phi > _FILLED * np.sqrt(np.diag(each.covariance)) for each in seeds]
-        self.bins, self._z, self._seeds = bins & np.all(filled, axis=0), z, seeds
+    def __init__(
+        self, seeds: list[Prediction], vector: DataVector, bins: Bools, z: float | None
+    ) -> None:
+        for phi, covariance in seeds:
+            noise = np.sqrt(np.diag(covariance))
+            is_filled = np.where(vector.is_in_dex, noise < _NOISY_DEX, phi > _FILLED * noise)
+            bins = bins & is_filled & (noise > 0)
+        self.bins = bins
+        self._is_in_dex = vector.is_in_dex[bins]
+        self._z = z
+        self._seeds = seeds
         self._block = np.ix_(self.bins, self.bins)
         # One forest's estimate of its noise is rough, so it is averaged with the others'.
         self._typical = 2 * np.mean([each.covariance[self._block] for each in seeds], axis=0)
@@ -78,11 +88,14 @@ class _Judge:
         """The verdict on one setting's results, the finest of which comes first."""
         freedom = float(np.mean([self._distance(*pair) for pair in combinations(self._seeds, 2)]))
         margin = 3 * float(np.sqrt(2 / freedom * _SEEDS / (_SEEDS - 1)))  # N_eff has an error too.
-        logs = [np.log10(each.phi[self.bins] + 1e-30) for each in results]
+        logs = [self._in_dex(each.phi[self.bins]) for each in results]
         chi_squared = tuple(self._distance(each, results[0]) / freedom for each in results)
         largest = tuple(float(np.abs(each - logs[0]).max()) for each in logs)
         limit = margin if paired else 1 + margin
         return Scan(setting, factors, chi_squared, largest, paired, limit, self._z)
+
+    def _in_dex(self, values: Floats) -> Floats:
+        return np.where(self._is_in_dex, values, np.log10(np.abs(values) + 1e-30))
 
     def _distance(self, one: Prediction, other: Prediction) -> float:
         noise = (one.covariance[self._block] + other.covariance[self._block] + self._typical) / 2
@@ -93,12 +106,13 @@ class _Judge:
 
 def _plans(experiment: Experiment) -> Iterator[tuple[str, tuple[float, ...], bool, Trial]]:
     """Each scan: its name, its factors, whether it is paired, and how to run one factor."""
-    settings, accuracy = experiment.forest_settings(0.0), experiment.accuracy
+    settings = experiment.forest_settings(0.0)
+    accuracy = experiment.model.accuracy
     # Orbits are drawn in the order of the nodes, so they would unpair trees that differ.
     plain: dict[str, Any] = {"vary_orbits": False, "merging_scatter": 0.0}
 
     def with_accuracy(**changes: float) -> Prediction:
-        return _predict(replace(experiment, accuracy=replace(accuracy, **changes)), lambda s: s)
+        return _predict(experiment.with_model(accuracy=replace(accuracy, **changes)), lambda s: s)
 
     def resolution(factor: float) -> Prediction:
         def forest(z: float) -> Forest:
@@ -145,7 +159,7 @@ def _plans(experiment: Experiment) -> Iterator[tuple[str, tuple[float, ...], boo
 def _predict(
     experiment: Experiment, change: Callable[[ForestSettings], ForestSettings]
 ) -> Prediction:
-    changed = replace(experiment, forest_settings=lambda z: change(experiment.forest_settings(z)))
+    changed = experiment.with_model(forest_settings=lambda z: change(experiment.forest_settings(z)))
     return changed.forward().predict(experiment.params)
 
 

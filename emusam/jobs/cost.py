@@ -1,25 +1,26 @@
 """What a job will cost, worked out before it starts."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from emusam.analysis import Analysis
 from emusam.emulator.design import sobol_points
 from emusam.likelihood import ForwardModel
-from emusam.runtime.batches import sparing_others
+from emusam.runtime.batches import map_batches
 from emusam.runtime.errors import InputError
-from emusam.runtime.lanes import LANES
 from emusam.runtime.memory import memory_limit, size_text
-from emusam.sam import Snapshot
 from emusam.trees import ForestSettings
 
 _PILOT_TREES = 48
 _PILOT_RESOLUTION = 1e-4  # of the root's mass
 _TIMED_BATCHES = 3
+_LONG_RUN = 2.0  # Seconds. A model that takes longer is timed only once.
+_TRIED_POINTS = 16  # For a model that fails at some.
 
 # Measured: a tree's nodes grow as this power of its root's mass over the resolution.
 _SLOPE = 0.9
@@ -50,7 +51,10 @@ class Size:
     def of(cls, analysis: Analysis) -> Self:
         """Estimate within a second or so, however large the request."""
         config = analysis.config
+        each_run = 8 * (len(config.priors) + len(analysis.vector) + 1)
         nodes = forests = steps = growing = 0.0
+        if analysis.is_external:  # What it needs itself is not known.
+            return cls(nodes, forests, steps, growing, each_run, config.design.runs)
         trees = []
         for root_z, redshifts in analysis.plan.outputs(analysis.data).items():
             wanted = analysis.sized(config.forest.moved_to(root_z, analysis.cosmology), root_z)
@@ -69,8 +73,7 @@ class Size:
             model = analysis.model(forest=forest)
             for z in redshifts:
                 steps += scale * _array_bytes(model.snapshot(z).schedule)
-        values = len(config.priors) + sum(map(len, analysis.data)) + 1
-        return cls(nodes, forests, steps, growing, 8 * values, config.design.runs, tuple(trees))
+        return cls(nodes, forests, steps, growing, each_run, config.design.runs, tuple(trees))
 
     @property
     def worker_memory(self) -> float:
@@ -118,27 +121,42 @@ def estimate(analysis: Analysis, size: Size, workers: int, processes: int, sampl
         return timedelta(seconds=max(round(calls * call / workers), 1))
 
     lines = {
-        "Fit": f"{len(config.priors)} free parameters, {sum(map(len, analysis.data))} bins",
+        "Fit": f"{len(config.priors)} free parameters, {len(analysis.vector)} bins",
         "Data": f"\n{'':8}".join(_data_lines(analysis)),
-        "Trees": f"{' + '.join(f'{n:,}' for n in size.trees)}, with about {size.nodes:,.0f} halos",
-        "Model": f"{1e3 * call:.3g} ms a call, on each of {workers} workers",
-        "Design": f"{duration(config.design.runs)} for {config.design.runs:,} calls",
-        "Budget": f"{duration(budget)} if all {budget:,} calls are spent; "
-        "the emulator's fits and moves add some minutes",
-        "Memory": f"about {size_text(size.memory(processes))} here; "
-        f"a worker takes {size_text(size.worker_memory)}",
-        "Disk": f"up to about {size_text(size.disk(max(budget - config.design.runs, 0)))}",
     }
+    memory = (
+        f"about {size_text(size.memory(processes))} here; "
+        f"a worker takes {size_text(size.worker_memory)}"
+    )
+    if analysis.is_external:
+        redshifts = [z for own in analysis.plan.outputs(analysis.data).values() for z in own]
+        lines["Runs"] = f"{config.model.external} at z = {', '.join(f'{z:.4g}' for z in redshifts)}"
+        memory += ", beside what your model needs"
+    else:
+        trees = " + ".join(f"{count:,}" for count in size.trees)
+        lines["Trees"] = f"{trees}, with about {size.nodes:,.0f} halos"
+    call_text = f"{1e3 * call:.3g} ms" if call < 1 else f"{call:,.1f} s"
+    lines["Model"] = f"{call_text} a call, on each of {workers} workers"
+    lines["Design"] = f"{duration(config.design.runs)} for {config.design.runs:,} calls"
+    lines["Budget"] = (
+        f"{duration(budget)} if all {budget:,} calls are spent; "
+        "the emulator's fits and moves add some minutes"
+    )
+    lines["Memory"] = memory
+    lines["Disk"] = f"up to about {size_text(size.disk(max(budget - config.design.runs, 0)))}"
     return "\n".join(f"{label:8}{text}" for label, text in lines.items())
 
 
 def _data_lines(analysis: Analysis) -> list[str]:
-    lines = [
-        f"{data.name}: {data.quantity} at z = {data.z:g}, {len(data)} bin{'s' * (len(data) > 1)} "
-        f"from {data.low[0]:.2f} to {data.high[-1]:.2f}"
-        for data in analysis.data
-    ]
-    if replaced := analysis.config.replaces:
+    lines = []
+    for data in analysis.data:
+        bins = "1 bin" if len(data) == 1 else f"{len(data)} bins"
+        lines.append(
+            f"{data.name}: {data.subject} at z = {data.z:g}, {bins} "
+            f"from {data.low[0]:.2f} to {data.high[-1]:.2f}"
+        )
+    replaced = analysis.config.replaces
+    if replaced:
         lines.append(
             f"This [[data]] replaces that of {replaced}, whose sets are fitted only if listed."
         )
@@ -158,17 +176,27 @@ def _pilot(wanted: ForestSettings) -> ForestSettings:
 
 
 def _seconds_per_call(analysis: Analysis) -> float:
-    forward = ForwardModel.build(analysis.data, analysis.model, analysis.plan)
-    noisy = analysis.config.likelihood.model_covariance == "each_point"
-    points = sobol_points(analysis.space, LANES, analysis.config.seed)
-    named = [analysis.complete(analysis.space.as_dict(point)) for point in points]
-    batch = forward.batch_predict if noisy else forward.batch_phi
-    seconds = []
-    for _ in range(_TIMED_BATCHES):
+    """The least time of a few batches, as the first may have had to compile."""
+    forward = ForwardModel.build(analysis.data, analysis.galaxy_model.realisation, analysis.plan)
+    is_noisy = analysis.config.likelihood.model_covariance == "each_point"
+    run: Callable[..., list[Any]] = forward.batch_predict if is_noisy else forward.batch_phi
+    size = forward.batch_size
+    points = sobol_points(analysis.space, _TRIED_POINTS * size, analysis.config.seed)
+    seconds: list[float] = []
+    for batch in np.split(points, _TRIED_POINTS):
+        named = [analysis.complete(analysis.space.as_dict(point)) for point in batch]
         started = time.perf_counter()
-        sparing_others(lambda some: batch(some, Snapshot.evolve_together), named, LANES)
-        seconds.append(time.perf_counter() - started)
-    return min(seconds) / LANES  # The first may have compiled.
+        results = map_batches(run, named, size)
+        if not all(isinstance(result, Exception) for result in results):
+            seconds.append((time.perf_counter() - started) / size)
+        is_slow = analysis.is_external and min(seconds, default=0) > _LONG_RUN
+        if len(seconds) == _TIMED_BATCHES or is_slow:
+            break
+    if not seconds:
+        raise InputError(
+            f"the model fails at all {len(points)} points that were tried: {results[0]}"
+        )
+    return min(seconds)
 
 
 def _array_bytes(holder: object) -> int:

@@ -146,7 +146,7 @@ class Job:
             if self.force:
                 self.folder.clear()
             self.folder.write_config(self.config)
-            logger.info("Preparing the forest and the likelihood")
+            logger.info("Preparing the model and the likelihood")
             with Workers(self.analysis.problem(), self.workers) as pool:
                 request.deferred = True
                 yield RunningJob(self, pool, claim, request, deadline)

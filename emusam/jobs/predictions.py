@@ -92,6 +92,7 @@ def _plan(
     if not (Path(out).expanduser() / POSTERIOR).exists():
         raise InputError(f"{out} has no {POSTERIOR}; run emusam infer with this --out first")
     run = Run.load(out)
+    run.config.model.check_is_ours("emusam train --predictions")
     space = run.analysis.space  # Refuses a file that has changed, before any code in it is run.
     if not isinstance(config, Config):
         config = run.config if config is None else load_config(config)

@@ -9,7 +9,7 @@ from emusam.analysis import Analysis
 from emusam.likelihood import Likelihood
 from emusam.likelihood.gaussian import Gaussian
 from emusam.likelihood.search import BestFit
-from emusam.sam import Params
+from emusam.models import Params
 
 logger = logging.getLogger(__name__)
 

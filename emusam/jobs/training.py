@@ -63,7 +63,7 @@ def rehearse_training(
 
 def read_given_design(job: Job, path: str | Path) -> Design:
     """Read runs made elsewhere, for this job's parameters and bins."""
-    bins = sum(len(data.phi) for data in job.analysis.data)
+    bins = len(job.analysis.vector)
     design = read_design(path, job.analysis.space.names, bins)
     if is_stamped(Path(path)):
         check_stamp(Path(path), job.stamp, TARGET, "give the config that it was run with")

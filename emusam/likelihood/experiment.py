@@ -1,16 +1,16 @@
-"""A model run that can be repeated with one numerical choice changed."""
+"""A run of our own model that can be repeated with one numerical choice changed."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 from emusam.cosmology import Cosmology
-from emusam.cosmology.settings import WMAP9, CosmologySettings
 from emusam.likelihood.forward import ForwardModel
-from emusam.likelihood.nodes import RedshiftPlan
-from emusam.observables import Model
-from emusam.observations import MassFunction
+from emusam.models import Params
+from emusam.observables.plan import RedshiftPlan
+from emusam.observations import DataSet
 from emusam.runtime.reprs import brief
-from emusam.sam import Accuracy, Params, Physics
+from emusam.sam import TreeModel
 from emusam.trees import Forest, ForestSettings
 
 
@@ -19,34 +19,53 @@ class Experiment:
     """What the discrepancy terms and the convergence check vary.
 
     Attributes:
-        data: The mass functions whose bins the model is measured in.
+        data: The sets in whose bins the model is measured.
         params: All parameters.
-        forest_settings: The recipe of the forest rooted at a redshift.
-        cosmology: The cosmology in which forests are grown.
-        measured: What `c1` to `c6` stand for.
+        model: The model, with its recipes for forests.
         plan: How the data draw on the forests.
     """
 
-    data: Sequence[MassFunction]
+    data: Sequence[DataSet]
     params: Params
-    forest_settings: Callable[[float], ForestSettings]
-    cosmology: Cosmology
-    physics: Physics
-    accuracy: Accuracy
-    measured: CosmologySettings = WMAP9
+    model: TreeModel
     plan: RedshiftPlan = field(default_factory=RedshiftPlan)
 
     __repr__ = brief
 
+    @property
+    def cosmology(self) -> Cosmology:
+        """The cosmology in which forests are grown."""
+        return self.model.cosmology
+
+    def forest_settings(self, z: float) -> ForestSettings:
+        """The recipe of a forest.
+
+        Args:
+            z: The redshift of its roots.
+        """
+        return self.model.forest_settings(z)
+
     def forest(self, z: float) -> Forest:
-        """The forest rooted at redshift `z`."""
-        return self.forest_settings(z).grow(z, self.cosmology)
+        """Grow one of the model's forests.
+
+        Args:
+            z: The redshift of its roots.
+        """
+        return self.model.forest(z)
+
+    def with_model(self, **changes: Any) -> Self:
+        """The same experiment on a changed model.
+
+        Args:
+            **changes: New values for attributes of the `TreeModel`.
+        """
+        return replace(self, model=replace(self.model, **changes))
 
     def forward(self, forest: Callable[[float], Forest] | None = None) -> ForwardModel:
-        """The model on its own forests, or on those that `forest` gives for each root redshift."""
-        forest = forest or self.forest
-        return ForwardModel.build(
-            self.data,
-            lambda z: Model(forest(z), self.measured, self.physics, self.accuracy),
-            self.plan,
-        )
+        """The model, measured as the data were.
+
+        Args:
+            forest: Gives the forest for each root redshift. By default these are the model's own.
+        """
+        grow = forest or self.forest
+        return ForwardModel.build(self.data, lambda z: self.model.on(grow(z)), self.plan)

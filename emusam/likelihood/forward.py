@@ -1,218 +1,266 @@
 """From parameters to the vector that is compared with the data."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
 
-from emusam.likelihood.nodes import RedshiftPlan, Stencil
-from emusam.observables import Measurement, Model
-from emusam.observables.curves import Curves
-from emusam.observables.noise import sampling_covariance
-from emusam.observations import MassFunction
+from emusam.likelihood.measured_model import MeasuredModel, Output
+from emusam.models import BatchModel, Params, Points
+from emusam.models.parameters import as_points
+from emusam.observables.measurement import columns_needed
+from emusam.observables.plan import RedshiftPlan
+from emusam.observables.stencil import Stencil
+from emusam.observations import DataSet
 from emusam.runtime.arrays import Floats, Ints
-from emusam.runtime.batches import each_point, sparing_others, unsparing
-from emusam.runtime.lanes import LANES
-from emusam.sam import Galaxies, Params, Snapshot
-
-_EMPTY = 1e-10  # Per Mpc^3 per dex: far below any survey. An empty bin counts as this, in ln phi.
-
-Evolve = Callable[[Snapshot, Sequence[Params]], list[Galaxies]]
-"""`one_by_one`, or `Snapshot.evolve_together`."""
+from emusam.runtime.batches import map_batches, map_batches_or_raise
 
 
 class Prediction(NamedTuple):
     """The model in all bins of all data sets, one set after another."""
 
     phi: Floats
-    """Per Mpc^3 per dex."""
+    """The data vector: densities per Mpc^3 per dex, and fractions and means in their own units."""
     covariance: Floats
-    """The forests' sampling noise."""
+    """The model's sampling noise."""
 
     def __repr__(self) -> str:
         return f"<Prediction in {len(self.phi)} bins>"
 
 
 @dataclass(frozen=True, eq=False)
-class _SharedForest:
-    """The measurements made on one forest, whose noise is therefore correlated."""
-
-    outputs: tuple[tuple[Snapshot, tuple[Measurement, ...]], ...]
-    places: Ints  # of their bins, among those of all measurements on all forests
-    through_curves: bool  # which pays when many sets share the galaxies
-
-    def phi(self, points: Sequence[Params], evolve: Evolve) -> Floats:
-        """By (point, bin), per Mpc^3 per dex."""
-        measure = _through_curves if self.through_curves else _directly
-        parts = []
-        for snapshot, measurements in self.outputs:
-            parts += measure(measurements, evolve(snapshot, points), points)
-        return np.hstack(parts)
-
-    def with_noise(
-        self, points: Sequence[Params], evolve: Evolve, minus: "_SharedForest | None"
-    ) -> list[tuple[Floats, Floats | float, Floats]]:
-        """For each point: `phi`, that of `minus`, and the covariance of their difference."""
-        ours = [evolve(snapshot, points) for snapshot, _ in self.outputs]
-        theirs = [evolve(snapshot, points) for snapshot, _ in (minus.outputs if minus else ())]
-
-        def at(index: int) -> tuple[Floats, Floats | float, Floats]:
-            weight, order = ours[0][index].tree_weight, ours[0][index].tree_order
-            counts = self._by_tree([each[index] for each in ours], points[index])
-            if minus is None:
-                return weight @ counts, 0.0, sampling_covariance(counts, weight, order)
-            less = minus._by_tree([each[index] for each in theirs], points[index])
-            return weight @ counts, weight @ less, sampling_covariance(counts - less, weight, order)
-
-        return each_point(at, range(len(points)))
-
-    def _by_tree(self, galaxies: Sequence[Galaxies], params: Params) -> Floats:
-        """Each tree's galaxies per dex in all of these bins, given those of each output."""
-        pairs = zip(galaxies, self.outputs, strict=True)
-        parts = [m.by_tree(found, params) for found, (_, each) in pairs for m in each]
-        return parts[0] if len(parts) == 1 else np.hstack(parts)
-
-
-def one_by_one(snapshot: Snapshot, points: Sequence[Params]) -> list[Galaxies]:
-    """The `Evolve` of single calls, in double precision."""
-    return each_point(snapshot.evolve, points)
-
-
-def _directly(
-    measurements: Sequence[Measurement], galaxies: Sequence[Galaxies], points: Sequence[Params]
-) -> list[Floats]:
-    return [np.array(each_point(each.phi, galaxies, points)) for each in measurements]
-
-
-def _through_curves(
-    measurements: Sequence[Measurement], galaxies: Sequence[Galaxies], points: Sequence[Params]
-) -> list[Floats]:
-    curves = {}
-    for quantity in dict.fromkeys(each.quantity for each in measurements):
-        own = [each for each in measurements if each.quantity == quantity]
-        edges = np.hstack([each.log_edges for each in own])
-        span = edges.min(), edges.max()
-        scatter = min(each.log_scatter for each in own)
-        curves[quantity] = Curves.of(own[0].observable, span, scatter, galaxies, points)
-    return [each.of_curves(curves[each.quantity], points) for each in measurements]
-
-
-@dataclass(frozen=True, eq=False)
-class _Blend:
-    """Takes the measurements at the forests' redshifts to the data's: see `Stencil`."""
-
-    interpolation: sparse.csr_array
-    mean: sparse.csr_array
-
-    @classmethod
-    def of(cls, stencils: Sequence[Stencil]) -> Self:
-        def for_each_bin(matrices: list[Floats]) -> sparse.csr_array:
-            bins = [sparse.eye_array(len(each.outputs[0].low)) for each in stencils]
-            return sparse.csr_array(sparse.block_diag(list(map(sparse.kron, matrices, bins))))
-
-        weights = [each.weights[None] for each in stencils]
-        return cls(for_each_bin([each.interpolation for each in stencils]), for_each_bin(weights))
-
-    def __call__(self, phi: Floats) -> Floats:
-        return np.maximum(self.mean @ self._at_epochs(phi) - _EMPTY, 0)
-
-    def noise(self, phi: Floats, covariance: Floats) -> Floats:
-        slopes = (self.mean * self._at_epochs(phi)) @ (self.interpolation * (1 / (phi + _EMPTY)))
-        return slopes @ (slopes @ covariance).T
-
-    def _at_epochs(self, phi: Floats) -> Floats:
-        return np.exp(self.interpolation @ np.log(phi + _EMPTY))
-
-
-@dataclass(frozen=True, eq=False)
 class ForwardModel:
-    """The model's mass functions, measured as each data set was."""
+    """Any galaxy model, measured as each data set was.
 
-    forests: tuple[_SharedForest, ...]
-    blend: _Blend | None = None
+    Attributes:
+        forests: The model on each of its sets of halos, with the histograms that are made there.
+        blend: For each data set, how it is made from those histograms. With None, the histograms
+            are themselves the data vector.
+    """
+
+    forests: tuple[MeasuredModel, ...]
+    blend: tuple[Stencil, ...] | None = None
 
     @classmethod
     def build(
         cls,
-        data: Sequence[MassFunction],
-        model_at: Callable[[float], Model],
+        data: Sequence[DataSet],
+        model_at: Callable[[float], BatchModel],
         plan: RedshiftPlan | None = None,
     ) -> Self:
-        """Prepare for `data`. `model_at` gives the model on a forest rooted at a redshift."""
+        """Prepare a model for some data.
+
+        Args:
+            data: The sets.
+            model_at: Gives the model on a forest that is rooted at a redshift. If it gives one
+                model for several redshifts, that is run once for all of them.
+            plan: How the data draw on those forests.
+        """
         plan = plan or RedshiftPlan()
-        stencils = [plan.stencil(each) for each in data]
-        measurements = [output for stencil in stencils for output in stencil.outputs]
-        ends = np.cumsum([0, *(len(each.low) for each in measurements)])
+        stencils = tuple(plan.stencil(each) for each in data)
+        histograms = [each for stencil in stencils for each in stencil.histograms]
+        starts = accumulate((len(each.low) for each in histograms), initial=0)
+        places = dict(zip(histograms, starts, strict=False))
+
         forests = []
-        for root_z, redshifts in plan.outputs(data).items():
-            model = model_at(root_z)
-            outputs, places = [], []
+        for model, redshifts in _runs(model_at, plan.outputs(data)):
+            outputs = []
             for z in redshifts:
-                chosen = [i for i, each in enumerate(measurements) if each.z == z]
-                outputs.append((model.snapshot(z), tuple(measurements[i] for i in chosen)))
-                places += [np.arange(ends[i], ends[i + 1]) for i in chosen]
-            forests.append(_SharedForest(tuple(outputs), np.concatenate(places), bool(plan.nodes)))
-        return cls(tuple(forests), _Blend.of(stencils) if len(measurements) > len(data) else None)
+                here = {each: places[each] for each in histograms if each.z == z}
+                outputs.append(Output.of(z, here, plan.shares_curves))
+            measured = [each for output in outputs for each in output.measurements]
+            prepared = model.prepared(redshifts, columns_needed(measured))
+            forests.append(MeasuredModel(prepared, tuple(outputs)))
+        return cls(tuple(forests), stencils if len(histograms) > len(data) else None)
 
     def __len__(self) -> int:
-        return self._measured if self.blend is None else self.blend.mean.shape[0]
+        if self.blend is None:
+            return self._histogram_bins
+        return sum(len(stencil.measurement.low) for stencil in self.blend)
 
     def __repr__(self) -> str:
         return f"<ForwardModel of {len(self)} bins on {len(self.forests)} forests>"
 
+    @property
+    def batch_size(self) -> int:
+        """The most points that the model runs at once."""
+        return self.forests[0].model.batch_size
+
     def phi(self, params: Params) -> Floats:
-        """The mass functions, per Mpc^3 per dex."""
-        return unsparing(partial(self.batch_phi, evolve=one_by_one), [params])[0]
+        """The data vector of one point.
+
+        Args:
+            params: All parameters.
+        """
+        return np.asarray(self.vectors(as_points([params]))[0])
 
     def phis(self, points: Sequence[Params]) -> Floats:
-        """`phi` by (point, bin), several times faster for each. A point that fails has NaN."""
-        found = sparing_others(
-            partial(self.batch_phi, evolve=Snapshot.evolve_together), points, LANES
-        )
+        """`phi` by (point, bin), several times faster for each. A point that fails has NaN.
+
+        Args:
+            points: All parameters of each point.
+        """
+        found = map_batches(self.batch_phi, points, self.batch_size)
         failed = np.full(len(self), np.nan)
         return np.array([failed if isinstance(each, Exception) else each for each in found])
 
     def predict(self, params: Params, minus: Self | None = None) -> Prediction:
-        """The mass functions with their sampling noise, which takes a little longer.
+        """The data vector with its sampling noise, which takes a little longer.
 
-        With `minus`, a model on the same roots, this is the difference of the two and its noise.
+        Args:
+            params: All parameters.
+            minus: A model on the same roots. The result is then the difference of the two, and
+                the noise of that difference.
         """
-        return unsparing(partial(self.batch_predict, evolve=one_by_one, minus=minus), [params])[0]
+        return self.predictions(as_points([params]), minus)[0]
 
-    def batch_phi(self, points: Sequence[Params], evolve: Evolve) -> list[Floats]:
-        """`phi` for one batch of `runtime.batches`."""
-        phi = np.empty((len(points), self._measured))
-        for forest in self.forests:
-            phi[:, forest.places] = forest.phi(points, evolve)
-        return [self._blended(each) for each in phi]
+    def batch_phi(self, points: Sequence[Params], evolve: object = None) -> list[Floats]:
+        """`phi` of each point, in single precision. A point that fails raises its error.
+
+        Args:
+            points: All parameters of each point.
+            evolve: Has no effect. It is accepted for older programs.
+        """
+
+        def vectors(some: Sequence[Params]) -> Floats:
+            return self.vectors(as_points(some, single_precision=True))
+
+        return map_batches_or_raise(vectors, points, self.batch_size)
 
     def batch_predict(
-        self, points: Sequence[Params], evolve: Evolve, minus: Self | None = None
+        self, points: Sequence[Params], evolve: object = None, minus: Self | None = None
     ) -> list[Prediction]:
-        """`predict` for one batch of `runtime.batches`."""
-        others = [None] * len(self.forests) if minus is None else minus.forests
-        pairs = zip(self.forests, others, strict=True)
-        predictions = []
-        for parts in zip(
-            *(own.with_noise(points, evolve, less) for own, less in pairs), strict=True
-        ):
-            phi, other = np.zeros((2, self._measured))
-            covariance: Floats = np.zeros((self._measured, self._measured))
-            for forest, part in zip(self.forests, parts, strict=True):
-                at = forest.places
-                phi[at], other[at], covariance[np.ix_(at, at)] = part
-            if self.blend is not None:
-                covariance = self.blend.noise(np.maximum(phi, other), covariance)
-            less = 0.0 if minus is None else self._blended(other)
-            predictions.append(Prediction(self._blended(phi) - less, covariance))
-        return predictions
+        """`predict` for each point, in single precision. A point that fails raises its error.
 
-    @property
-    def _measured(self) -> int:
-        return sum(len(forest.places) for forest in self.forests)
+        Args:
+            points: All parameters of each point.
+            evolve: Has no effect. It is accepted for older programs.
+            minus: As for `predict`.
+        """
 
-    def _blended(self, phi: Floats) -> Floats:
-        return phi if self.blend is None else self.blend(phi)
+        def predictions(some: Sequence[Params]) -> list[Prediction]:
+            return self.predictions(as_points(some, single_precision=True), minus)
+
+        return map_batches_or_raise(predictions, points, self.batch_size)
+
+    def vectors(self, points: Points) -> Floats:
+        """The data vectors of one batch, by (point, bin).
+
+        Args:
+            points: At most `batch_size` of them.
+        """
+        return self._combined(self._histograms(points))
+
+    def predictions(self, points: Points, minus: Self | None = None) -> list[Prediction]:
+        """The data vectors of one batch, each with its sampling noise.
+
+        Args:
+            points: At most `batch_size` of them.
+            minus: As for `predict`.
+        """
+        shape = (len(points.each), self._histogram_bins)
+        histograms = np.zeros(shape)
+        subtracted = np.zeros(shape)
+        noises: list[list[tuple[Ints, Floats]]] = [[] for _ in points.each]
+        for index, forest in enumerate(self.forests):
+            other = None if minus is None else minus.forests[index]
+            for part in forest.with_noise(points, other):
+                histograms[part.point, part.places] = part.histograms
+                subtracted[part.point, part.places] = part.subtracted
+                noises[part.point].append((part.places, part.covariance))
+
+        vectors = self._combined(histograms)
+        if minus is not None:
+            vectors = vectors - self._combined(subtracted)
+            histograms = np.where(abs(histograms) > abs(subtracted), histograms, subtracted)
+        return [
+            Prediction(vector, self._carried(own, noise))
+            for vector, own, noise in zip(vectors, histograms, noises, strict=True)
+        ]
+
+    def empty_bins(self, params: Params) -> list[Floats]:
+        """For each set, the centres of the bins in which a fraction or a mean has no galaxies.
+
+        Args:
+            params: All parameters.
+        """
+        found = []
+        for stencil, own in self._by_set(self._histograms(as_points([params]))[0]):
+            is_empty = stencil.measurement.is_ratio & (stencil.number(own) == 0)
+            found.append(stencil.measurement.log10_mass[is_empty])
+        return found
+
+    @cached_property
+    def _histogram_bins(self) -> int:
+        return sum(len(output.places) for each in self.forests for output in each.outputs)
+
+    @cached_property
+    def _places(self) -> list[slice]:
+        """Where the histograms of each stencil lie."""
+        sizes = [len(each.histograms) * len(each.measurement.low) for each in self.blend or ()]
+        return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
+
+    def _histograms(self, points: Points) -> Floats:
+        """By (point, bin), with the bins of one histogram after another."""
+        histograms = np.empty((len(points.each), self._histogram_bins))
+        for forest in self.forests:
+            forest.fill(points, histograms)
+        return histograms
+
+    def _by_set(self, histograms: Floats) -> Iterator[tuple[Stencil, Floats]]:
+        """Each stencil with its own histograms, by (..., histogram, bin)."""
+        for stencil, place in zip(self.blend or (), self._places, strict=True):
+            shape = (*histograms.shape[:-1], len(stencil.histograms), -1)
+            yield stencil, histograms[..., place].reshape(shape)
+
+    def _combined(self, histograms: Floats) -> Floats:
+        if self.blend is None:
+            return histograms
+        return np.hstack([stencil.combine(own) for stencil, own in self._by_set(histograms)])
+
+    def _carried(self, histograms: Floats, noises: Sequence[tuple[Ints, Floats]]) -> Floats:
+        """One point's covariance, from those of the independent parts of its histograms."""
+        covariance = np.zeros((len(self), len(self)))
+        if self.blend is None:
+            for places, noise in noises:
+                covariance[np.ix_(places, places)] = noise
+            return covariance
+        jacobian = self._jacobian(histograms)
+        for places, noise in noises:
+            slopes = jacobian[:, places]
+            covariance += slopes @ (slopes @ noise).T
+        return covariance
+
+    def _jacobian(self, histograms: Floats) -> sparse.csc_array:
+        """The derivative of the data vector by the histograms. Each column has one entry."""
+        slopes = []
+        rows = []
+        first_row = 0
+        for stencil, own in self._by_set(histograms):
+            bins = own.shape[1]
+            slopes.append(stencil.slopes(own).ravel())
+            rows.append(np.tile(first_row + np.arange(bins), len(own)))
+            first_row += bins
+        entries = (np.concatenate(slopes), np.concatenate(rows), np.arange(len(histograms) + 1))
+        return sparse.csc_array(entries, shape=(len(self), len(histograms)))
+
+
+def _runs(
+    model_at: Callable[[float], BatchModel], outputs: dict[float, list[float]]
+) -> Iterator[tuple[BatchModel, list[float]]]:
+    """Each distinct model, with all the redshifts at which it is read."""
+    model = None
+    redshifts: list[float] = []
+    for root, own in outputs.items():
+        following = model_at(root)
+        if model is not None and following is not model:
+            yield model, redshifts
+            redshifts = []
+        model = following
+        redshifts += own
+    if model is not None:
+        yield model, redshifts

@@ -10,10 +10,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from emusam.models import Params
 from emusam.observables import Measurement
-from emusam.observables.model import Model
-from emusam.observations import MassFunction
-from emusam.sam.laws import Params
+from emusam.observations import DataSet
+from emusam.sam import ForestModel
 
 _POINTS = 23
 # Of the peak density, or of the peak work if that is less. Other parameters make galaxies in halos
@@ -22,25 +22,28 @@ _LEAST_SHARE = 0.04
 
 
 def optimal_root_density(
-    pilot: Model, params: Params, data: Sequence[MassFunction]
+    pilot: ForestModel, params: Params, data: Sequence[DataSet]
 ) -> tuple[float, ...]:
     """Relative numbers of roots per log mass, in equal steps across the pilot's range of roots.
 
     Args:
         pilot: The model on a forest whose roots rise in equal steps of log mass.
         params: Parameters that fit the data.
-        data: The mass functions to be fitted, against whose errors the noise is measured.
+        data: The densities to be fitted, against whose errors the noise is measured.
     """
     trees = len(pilot.forest)
-    variance, work = np.zeros(trees - 1), np.zeros(trees)
+    variance = np.zeros(trees - 1)
+    work = np.zeros(trees)
     for each in data:
         # What counts is a bin's error when the others are known.
-        tolerance = each.error / np.sqrt(np.diag(np.linalg.inv(each.correlation)))
+        error = each.error * each.vector_scale
+        tolerance = error / np.sqrt(np.diag(np.linalg.inv(each.correlation)))
         measurement = Measurement.like(each)
         snapshot = pilot.snapshot(measurement.z)
         galaxies = snapshot.evolve(params)
         differences = np.diff(measurement.by_tree(galaxies, params), axis=0) / tolerance
-        variance += galaxies.tree_weight[1:] * galaxies.tree_weight[:-1] * (differences**2).sum(1)
+        pair_weight = galaxies.tree_weight[1:] * galaxies.tree_weight[:-1]
+        variance += pair_weight * (differences**2).sum(axis=1)
         # Steps, unlike seconds, are the same on every machine, and so is the forest.
         work += snapshot.schedule.steps_by_tree(trees)
 

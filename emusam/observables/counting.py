@@ -1,74 +1,125 @@
-"""The loops that put weighted galaxies in bins."""
+"""The one loop that puts weighted galaxies in bins, for a batch of points at a time."""
+
+from typing import NamedTuple
 
 import numpy as np
 
+from emusam.observables.response import Response
 from emusam.runtime.arrays import Floats, Ints
 from emusam.runtime.kernels import kernel
 
 
-def sort(
-    log10_mass: Floats, weight: Floats, group: Ints, low: Floats, high: Floats, binned: Floats
-) -> None:
-    """Put each galaxy in the bin that holds it, adding to `binned`, per dex by (group, bin)."""
-    bins = np.searchsorted(low, log10_mass, side="right") - 1
-    inside = (bins >= 0) & (log10_mass < high[bins])
-    np.add.at(binned, (group[inside], bins[inside]), (weight / (high - low)[bins])[inside])
+class Places(NamedTuple):
+    """Where galaxies lie on a grid: at `offset + slope * coordinate`, counted in its points."""
+
+    coordinate: Floats
+    """By (point of the batch, galaxy)."""
+    offset: Floats
+    """For each point of the batch."""
+    slope: Floats
+    """For each point of the batch."""
+
+    @classmethod
+    def at_indices(cls, index: Ints | Floats) -> "Places":
+        """Galaxies that each lie exactly on a point of the grid.
+
+        Args:
+            index: That point, by (point of the batch, galaxy); or -1 to leave the galaxy out.
+        """
+        return cls(index.astype(float), np.zeros(len(index)), np.ones(len(index)))
 
 
-@kernel
-def spread(
-    log10_mass: Floats,
-    weight: Floats,
-    group: Ints,
-    table: tuple[Floats, Floats, Ints, Ints],
-    binned: Floats,
-) -> None:
-    """Share each galaxy among the bins, by interpolating in a table of shares."""
-    grid, share, first, stop = table
-    per_dex = 1 / (grid[1] - grid[0])
-    for i in range(len(log10_mass)):
-        place = (log10_mass[i] - grid[0]) * per_dex
-        if 0 <= place < len(grid) - 1 and weight[i] != 0:
-            point = int(place)
-            upper = weight[i] * (place - point)
-            lower = weight[i] - upper
-            row, here, there = binned[group[i]], share[point], share[point + 1]
-            for b in range(np.uint64(first[point]), np.uint64(stop[point])):
-                row[b] += lower * here[b] + upper * there[b]
+def on_grid(places: Places, number: Floats, tree: Ints, tree_weight: Floats, size: int) -> Floats:
+    """Galaxies per Mpc^3 at each point of a grid, by (point of the grid, point of the batch).
 
-
-@kernel
-def deposit(
-    ln_value: Floats,
-    slope: float,
-    offset: float,
-    count: Floats,
-    tree: Ints,
-    tree_weight: Floats,
-    points: int,
-) -> Floats:
-    """The galaxies' weights on a grid, on which one lies at `offset + slope * ln_value`.
-
-    For each interval, it gives the parts that belong to its lower and to its upper end.
+    Args:
+        places: Where the galaxies lie.
+        number: What each one adds, by (point of the batch, galaxy).
+        tree: The index of each galaxy's tree.
+        tree_weight: The trees' number densities per Mpc^3, by (point of the batch, tree).
+        size: The number of the grid's points.
     """
-    # Two further intervals take those that fall off, as a test would often be mispredicted.
-    sums = np.zeros((points + 1, 2))
-    for i in range(len(ln_value)):
-        place = offset + 1 + slope * ln_value[i]
-        place = min(place if place > 0 else 0.0, points)
-        whole, weight = np.int64(place), count[i] * tree_weight[np.uint64(tree[i])]
-        upper = weight * (place - whole)
-        sums[np.uint64(whole), 0] += weight - upper
-        sums[np.uint64(whole), 1] += upper
-    return sums[1:-1]
+    totals = np.zeros((size, len(number)))
+    count_galaxies(*places, number, tree, tree_weight, None, size, totals.T[:, None, :])
+    return totals
+
+
+def in_bins(
+    places: Places, number: Floats, tree: Ints, tree_weight: Floats, response: Response
+) -> Floats:
+    """Galaxies per Mpc^3 per dex or magnitude, by (point of the batch, bin).
+
+    The galaxies are first summed on the grid, so the work for each is the same for any bins.
+
+    Args:
+        places: Where the galaxies lie on the grid of `response`.
+        number: What each one adds, by (point of the batch, galaxy).
+        tree: The index of each galaxy's tree.
+        tree_weight: The trees' number densities per Mpc^3, by (point of the batch, tree).
+        response: From the grid to the bins.
+    """
+    totals = on_grid(places, number, tree, tree_weight, len(response.first_bin))
+    return np.asarray(response.matrix @ totals).T
+
+
+def add_by_group(
+    places: Places, number: Floats, group: Ints, response: Response, totals: Floats
+) -> None:
+    """Add galaxies to the bins of their own groups, such as trees, whose scatter gives the noise.
+
+    Args:
+        places: Where the galaxies lie on the grid of `response`.
+        number: What each one adds, by (point of the batch, galaxy).
+        group: The index of each galaxy's group.
+        response: From the grid to the bins.
+        totals: Galaxies per dex or magnitude, by (point of the batch, group, bin).
+    """
+    table = (response.first_bin, response.start, response.shares)
+    count_galaxies(*places, number, group, None, table, len(response.first_bin), totals)
 
 
 @kernel
-def spread_intervals(sums: Floats, table: tuple[Floats, Floats, Ints, Ints]) -> Floats:
-    """`spread` for all galaxies as one group, given their `deposit` on the table's grid."""
-    _, share, first, stop = table
-    binned = np.zeros(share.shape[1])
-    for point in range(len(sums)):
-        for b in range(first[point], stop[point]):
-            binned[b] += sums[point, 0] * share[point, b] + sums[point, 1] * share[point + 1, b]
-    return binned
+def count_galaxies(
+    coordinate: Floats,
+    offset: Floats,
+    slope: Floats,
+    number: Floats,
+    group: Ints,
+    group_weight: Floats | None,
+    response: tuple[Ints, Ints, Floats] | None,
+    grid_size: int,
+    totals: Floats,
+) -> None:
+    """Share each galaxy between the two points of a grid that it lies between.
+
+    `totals` is by (point of the batch, group, cell). With a `group_weight`, the groups are summed
+    into the first. With a `response` the cells are its bins, and otherwise the grid's own points.
+    """
+    end = grid_size - 1
+    for model in range(len(number)):
+        own_offset = offset[model]
+        own_slope = slope[model]
+        for galaxy in range(number.shape[1]):
+            place = own_offset + own_slope * coordinate[model, galaxy]
+            if not 0 <= place < end:
+                continue
+            # Unsigned indices spare Numba its test for negative ones.
+            row = np.uint64(group[galaxy])
+            weight = np.float64(number[model, galaxy])
+            if group_weight is not None:
+                weight *= group_weight[model, row]
+                row = np.uint64(0)
+            whole = np.int64(place)
+            to_upper = weight * (place - whole)
+            lower = np.uint64(whole)
+            upper = np.uint64(whole + 1)
+            if response is None:
+                totals[model, row, lower] += weight - to_upper
+                totals[model, row, upper] += to_upper
+            elif weight != 0:
+                first_bin, start, shares = response
+                for point, part in ((lower, weight - to_upper), (upper, to_upper)):
+                    cell = np.uint64(first_bin[point])
+                    for entry in range(np.uint64(start[point]), np.uint64(start[1:][point])):
+                        totals[model, row, cell] += part * shares[entry]
+                        cell += np.uint64(1)

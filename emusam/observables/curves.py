@@ -1,84 +1,125 @@
-"""The distribution of an observable on a fine grid, from which any survey's bins come cheaply."""
+"""Galaxies summed on a fine grid, from which the bins of many surveys come cheaply."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
-from emusam.cosmology import Cosmology
-from emusam.observables.observable import Observable, true_values
-from emusam.runtime.arrays import Floats, Ints
-from emusam.runtime.batches import each_point
-from emusam.sam import Galaxies, Params
+from emusam.observables import counting
+from emusam.observables.counter import Counter, places_on, selection_of
+from emusam.observables.measurement import Measurement
+from emusam.observables.response import REACH
+from emusam.runtime.arrays import Floats
+from emusam.runtime.kernels import kernel
 
-_FINEST, _COARSEST = 0.01, 0.05  # dex
+_FINEST = 0.01  # dex
+_COARSEST = 0.05  # dex
 _POINTS_PER_SIGMA = 6  # Then the grid moves even a lone galaxy's share of a bin by under 1%.
 _MARGIN = 3.5  # dex beyond the bins, from which offsets and scatter can still bring galaxies.
-_REACH = 6.0  # Standard deviations.
 
 
 @dataclass(frozen=True, eq=False)
-class Curves:
-    """One curve for each of several models, at one redshift.
+class CurveGrid:
+    """The grid that serves some measurements of one observable, on one selection of galaxies.
 
     Attributes:
-        grid: log10 of the true value.
-        number: Galaxies per Mpc^3 at each point of the grid, by (model, point). It has the
-            observable's `added_scatter`, which all surveys share.
-        cosmologies: Those of the models.
-        seen: The grid's points as each survey sees them, kept for its other sets.
+        log10_value: Its points, in log10 of the true value.
+        step: Their spacing, in dex.
+        example: One of the measurements.
     """
 
-    grid: Floats
-    number: Floats
-    cosmologies: Sequence[Cosmology]
-    seen: dict[Hashable, tuple[Floats, Floats, Ints]] = field(default_factory=dict)
-
-    @property
-    def step(self) -> float:
-        """The grid's spacing in dex."""
-        return round(float(self.grid[1] - self.grid[0]), 9)
+    log10_value: Floats
+    step: float
+    example: Measurement
 
     @classmethod
-    def of(
-        cls,
-        observable: Observable,
-        span: tuple[float, float],
-        scatter: float,
-        galaxies: Sequence[Galaxies],
-        points: Sequence[Params],
-    ) -> Self:
-        """The curves that serve bins within `span`, in log10, with at least `scatter` dex.
+    def for_each(cls, measurements: Sequence[Measurement]) -> list[Self]:
+        """Each measurement's grid. Those that can share a grid get the same one.
 
-        Call it through `runtime.batches`, which deals with a point that fails.
+        Args:
+            measurements: All that are made at one redshift.
         """
-        step = min(max(scatter / _POINTS_PER_SIGMA, _FINEST), _COARSEST)
-        grid = step * np.arange((span[0] - _MARGIN) // step, (span[1] + _MARGIN) // step)
+        keys = [(each.observable, selection_of(each)) for each in measurements]
+        sharing: dict[Hashable, list[Measurement]] = {}
+        for key, measurement in zip(keys, measurements, strict=True):
+            sharing.setdefault(key, []).append(measurement)
+        grids = {key: cls._serving(alike) for key, alike in sharing.items()}
+        return [grids[key] for key in keys]
 
-        def curve(found: Galaxies, params: Params) -> Floats:
-            number, sums = np.zeros(len(grid)), deposited(observable, found, params, grid)
-            number[:-1] = sums[:, 0]
-            number[1:] += sums[:, 1]
-            added = observable.added_scatter(params, found.z)
-            return _blurred(number, abs(added) / step) if added else number
-
-        number = np.array(each_point(curve, galaxies, points))
-        return cls(grid, number, [found.cosmology for found in galaxies])
-
-
-def deposited(observable: Observable, galaxies: Galaxies, params: Params, grid: Floats) -> Floats:
-    """Galaxies per Mpc^3 in each interval of an even grid in log10, split between its ends."""
-    from emusam.observables.counting import deposit  # Loads Numba.
-
-    # A value of 0 or less lies below every grid.
-    ln_value = np.log(np.maximum(true_values(observable, galaxies, params), 1e-37))
-    per_dex = (len(grid) - 1) / (grid[-1] - grid[0])
-    weights = observable.count(galaxies, params), galaxies.tree, galaxies.tree_weight
-    return deposit(ln_value, per_dex / np.log(10), -grid[0] * per_dex, *weights, len(grid))
+    @classmethod
+    def _serving(cls, measurements: Sequence[Measurement]) -> Self:
+        edges = np.hstack([each.log_edges for each in measurements])
+        least_scatter = min(each.log_scatter for each in measurements)
+        step = min(max(least_scatter / _POINTS_PER_SIGMA, _FINEST), _COARSEST)
+        first = (edges.min() - _MARGIN) // step
+        stop = (edges.max() + _MARGIN) // step
+        return cls(step * np.arange(first, stop), step, measurements[0])
 
 
-def _blurred(number: Floats, sigma: float) -> Floats:
-    half = min(int(_REACH * sigma) + 1, (len(number) - 1) // 2)
-    kernel = np.exp(-0.5 * (np.arange(-half, half + 1) / sigma) ** 2)
-    return np.convolve(number, kernel / kernel.sum(), "same")
+class Curves:
+    """The galaxies of a batch on a grid, with the scatter that all surveys share.
+
+    The grid's points are then counted in each survey's bins as if they were galaxies.
+
+    Args:
+        counter: The batch at one redshift.
+        grid: The grid.
+    """
+
+    def __init__(self, counter: Counter, grid: CurveGrid) -> None:
+        self._counter = counter
+        self._grid = grid
+        galaxies = counter.galaxies
+        points = len(galaxies.count)
+        size = len(grid.log10_value)
+
+        ln_values = counter.ln_values(grid.example.observable)
+        per_ln = np.full(points, 1 / np.log(10))
+        places = places_on(grid.log10_value, ln_values, np.zeros(points), per_ln)
+        number = counter.numbers(grid.example)
+        summed = counting.on_grid(places, number, galaxies.tree, galaxies.tree_weight, size)
+        self._number = np.ascontiguousarray(summed.T)
+        _blur(self._number, np.abs(counter.added_scatter(grid.example)) / grid.step)
+        self._log10_value = np.tile(grid.log10_value, (points, 1))
+        self._tree = np.zeros(size, dtype=np.int64)
+
+    def histogram(self, measurement: Measurement) -> Floats:
+        """The same as `Counter.histogram` gives, to within the grid's resolution.
+
+        Args:
+            measurement: One of those that the grid serves.
+        """
+        step = self._grid.step
+        # Sharing a galaxy between two points of the grid has scattered it a little already.
+        scatter = (max(measurement.log_scatter, step) ** 2 - step**2 / 6) ** 0.5
+        response = measurement.response(scatter, self._counter.suited(measurement.observable))
+        assert response.grid is not None
+        offset, slope, factor = self._counter.distortion(measurement)
+        places = places_on(response.grid, self._log10_value, offset, slope)
+        return counting.in_bins(places, self._number, self._tree, factor[:, None], response)
+
+
+@kernel
+def _blur(curves: Floats, sigma: Floats) -> None:
+    """Convolve each row of `curves` with a Gaussian, whose width is in the grid's points."""
+    size = curves.shape[1]
+    for row in range(len(curves)):
+        filled = np.flatnonzero(curves[row])
+        if sigma[row] == 0 or len(filled) == 0:
+            continue
+        half = min(int(REACH * sigma[row]) + 1, (size - 1) // 2)
+        taps = np.exp(-0.5 * (np.arange(half + 1) / sigma[row]) ** 2)
+        taps /= 2 * taps.sum() - 1
+        padded = np.zeros(size + 2 * half)
+        padded[half : half + size] = curves[row]
+        curves[row] *= taps[0]
+        for distance in range(1, half + 1):
+            first = max(filled[0] - distance, 0)
+            stop = min(filled[-1] + 1 + distance, size)
+            blurred = curves[row, first:stop]
+            below = padded[half + first - distance :]
+            above = padded[half + first + distance :]
+            tap = taps[distance]
+            for point in range(len(blurred)):
+                blurred[point] += tap * (below[point] + above[point])

@@ -1,8 +1,8 @@
 """The mass of the interstellar medium."""
 
+from emusam.models import Catalogue, Params
 from emusam.observables.observable import Observable
 from emusam.runtime.arrays import Floats
-from emusam.sam import Galaxies, Params
 
 
 class IsmMass(Observable):
@@ -10,5 +10,5 @@ class IsmMass(Observable):
 
     label = r"$\log_{10}\,(M_\mathrm{ISM}\,/\,\mathrm{M}_\odot)$"
 
-    def value(self, galaxies: Galaxies, params: Params) -> Floats:
+    def value(self, galaxies: Catalogue, params: Params) -> Floats:
         return galaxies.m_ism

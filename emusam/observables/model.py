@@ -1,9 +1,9 @@
-"""The galaxy formation model of Benson (2014), on a given forest."""
+"""`Model`: the galaxies and mass functions of our own model, on a given forest."""
 
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING
 
@@ -11,16 +11,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emusam.cosmology import CosmologyLike, CosmologySettings
-from emusam.observables.measurement import Measurement, Redshift
+from emusam.models import Params
+from emusam.models.parameters import as_points
+from emusam.observables.counter import Counter
+from emusam.observables.measurement import Measurement, Redshift, columns_needed
+from emusam.observables.noise import Block, Source, blocks_of, with_covariance
 from emusam.observables.quantities import OBSERVING, Quantity
 from emusam.observables.systematics import check_names
 from emusam.observations import MassFunction
 from emusam.observations.axes import MASS
 from emusam.observations.conventions import DEFAULT_EDGES, LOCAL_UNIVERSE
-from emusam.runtime.batches import unsparing
-from emusam.runtime.lanes import LANES
+from emusam.runtime.arrays import Floats
+from emusam.runtime.batches import map_batches_or_raise
 from emusam.runtime.units import plain
-from emusam.sam import Accuracy, Galaxies, Params, Physics, Snapshot
+from emusam.sam import Accuracy, ForestModel, Physics
 from emusam.trees import Forest
 
 if TYPE_CHECKING:
@@ -28,12 +32,11 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-_KEPT_SNAPSHOTS = 8  # Enough for the mean over a redshift bin.
-_kept = lru_cache(maxsize=16)(Measurement.of)  # Its table of shares costs as much as a call.
+_kept_measurement = lru_cache(maxsize=16)(Measurement.of)  # Its response costs as much as a call.
 
 
-class Model:
-    """Grows galaxies on a forest.
+class Model(ForestModel):
+    """Grows galaxies on a forest, by the model of Benson (2014).
 
     Args:
         forest: The merger trees.
@@ -55,36 +58,9 @@ class Model:
         accuracy: Accuracy | None = None,
         further_parameters: Sequence[str] = (),
     ) -> None:
-        self._forest, self._cosmology = forest, cosmology
-        self._physics, self._accuracy = physics or Physics(), accuracy or Accuracy()
-        self._snapshots: dict[float, Snapshot] = {}
-        self._names = (
-            *self._physics.parameters,
-            *self._physics.options,
-            *OBSERVING,
-            *further_parameters,
-        )
-        self._root_z = forest.z
+        super().__init__(forest, cosmology, physics, accuracy)
+        self._names = (*self.parameters, *self._physics.options, *OBSERVING, *further_parameters)
         self._warned: set[float] = set()
-
-    def __repr__(self) -> str:
-        return f"<Model on {len(self._forest):,} trees rooted at z={self._forest.z:g}>"
-
-    @property
-    def forest(self) -> Forest:
-        """The merger trees."""
-        return self._forest
-
-    def snapshot(self, z: float) -> Snapshot:
-        """The model prepared for redshift `z`. The latest few are kept for further calls."""
-        z = float(plain(z, "z"))
-        if z not in self._snapshots:
-            if len(self._snapshots) == _KEPT_SNAPSHOTS:
-                del self._snapshots[next(iter(self._snapshots))]
-            self._snapshots[z] = Snapshot(
-                self._forest, z, self._physics, self._accuracy, self._cosmology
-            )
-        return self._snapshots[z]
 
     def galaxies(self, params: Params, z: float = 0.07) -> Table:
         """Every galaxy at redshift `z`, with true masses: no scatter, `mu` or `kappa`.
@@ -93,13 +69,17 @@ class Model:
         `weight` per Mpc^3, and `sfr`, the star formation rate, in Msun/yr. A
         satellite's `m_halo` is its mass at infall. A model with that physics adds `m_stripped`,
         the stars lost to a halo in mergers, and `m_ejected`, the gas that is outside it.
+
+        Args:
+            params: The parameters.
+            z: The redshift.
         """
         from astropy.table import Table
 
         check_names(params, self._names)
         z = float(plain(z, "z"))
         found = self.snapshot(z).evolve(params)
-        self._warn_if_lacking(z, DEFAULT_EDGES[0], found)
+        self._warn_if_lacking(z, DEFAULT_EDGES[0])
         labels = self._forest.tree_id
         names = ["m_halo", "m_star", "m_ism", "m_hot"]
         names += [name for name in ("m_stripped", "m_ejected") if np.ndim(getattr(found, name))]
@@ -109,7 +89,7 @@ class Model:
                 "tree_id": found.tree + 1 if labels is None else labels[found.tree],
                 "is_central": found.is_central,
                 **masses,
-                "weight": found.tree_weight[found.tree] * found.count,
+                "weight": found.weight,
                 "sfr": found.sfr,
             },
             units={**dict.fromkeys(masses, "solMass"), "weight": "Mpc-3", "sfr": "solMass / yr"},
@@ -137,10 +117,10 @@ class Model:
                 in AB magnitudes; or an `Observable` of your own.
             scatter: The masses' random error in dex: by default 0.07 for stars, and otherwise 0.
                 HI masses always carry ALFALFA's scatter as well.
-            population: "all", "centrals" or "satellites".
+            population: "all", "centrals", "satellites", "quiescent" or "star_forming".
         """
-        m = self._measurement(z, edges, quantity, scatter, population, [params])
-        return self._measure(m, params, [self.snapshot(e.z).evolve(params) for e in m.epochs()[0]])
+        measurement = self._measurement(z, edges, quantity, scatter, population, [params])
+        return self._measure(measurement, [params], single_precision=False, noise=True)[0]
 
     def mass_functions(
         self,
@@ -155,17 +135,18 @@ class Model:
     ) -> list[MassFunction]:
         """`mass_function` at each of many points, several times faster, in single precision.
 
-        Without `noise` it is faster again, and each covariance is NaN.
+        Args:
+            points: The parameters of each.
+            z: The redshift, or a bin's two limits.
+            edges: The bins' edges, as for `mass_function`.
+            quantity: What is binned, as for `mass_function`.
+            scatter: The masses' random error in dex, as for `mass_function`.
+            population: Which galaxies are counted, as for `mass_function`.
+            noise: Without it the call is faster again, and each covariance is NaN.
         """
-        m = self._measurement(z, edges, quantity, scatter, population, points)
-
-        def batch(some: Sequence[Params]) -> list[MassFunction]:
-            by_epoch = [self.snapshot(each.z).evolve_together(some) for each in m.epochs()[0]]
-            return list(
-                map(partial(self._measure, m, noise=noise), some, zip(*by_epoch, strict=True))
-            )
-
-        return unsparing(batch, points, LANES)
+        measurement = self._measurement(z, edges, quantity, scatter, population, points)
+        measure = partial(self._measure, measurement, single_precision=True, noise=noise)
+        return map_batches_or_raise(measure, points, self.batch_size)
 
     def _measurement(
         self,
@@ -176,40 +157,48 @@ class Model:
         population: str,
         points: Sequence[Params],
     ) -> Measurement:
-        m = Measurement.of(z, edges, quantity, scatter, population=population)
-        check_names(
-            {name for params in points for name in params},
-            (*self._names, *m.observable.parameters, *m.observable.options),
-        )
-        limits = (*m.low.tolist(), m.high[-1])
-        return _kept(m.z_range or m.z, limits, quantity, m.scatter, "observed", population)
+        asked = Measurement.of(z, edges, quantity, scatter, population=population)
+        known = (*self._names, *asked.observable.parameters, *asked.observable.options)
+        check_names({name for params in points for name in params}, known)
+        limits = (*asked.low.tolist(), asked.high[-1])
+        z = asked.z_range or asked.z
+        return _kept_measurement(z, limits, quantity, asked.scatter, "observed", population)
 
     def _measure(
-        self, m: Measurement, params: Params, found: Sequence[Galaxies], noise: bool = True
-    ) -> MassFunction:
-        self._warn_if_lacking(
-            m.z_range[1] if m.z_range else m.z,
-            m.low[0] if m.observable.axis == MASS else 0,
-            found[0],
-        )
-        epochs, weights = m.epochs()
-        count = Measurement.by_tree if noise else Measurement.phi
-        parts = [count(epoch, each, params) for epoch, each in zip(epochs, found, strict=True)]
-        mean = parts[0] if len(parts) == 1 else np.tensordot(weights, parts, 1)
-        if noise:
-            return m.of_trees(mean, found[0])
-        return m.result(mean, np.full((len(mean),) * 2, np.nan), "model", found[0].cosmology)
+        self, measurement: Measurement, each: Sequence[Params], single_precision: bool, noise: bool
+    ) -> list[MassFunction]:
+        """The mass functions of one batch of points."""
+        points = as_points(each, single_precision)
+        epochs, weights = measurement.epochs()
+        redshifts = [epoch.z for epoch in epochs]
+        runs = self.prepared(redshifts, columns_needed(epochs)).run_batch(points, redshifts)
+        counters = [Counter(galaxies, points) for galaxies in runs]
+        sources = list(zip(counters, epochs, strict=True))
+        lightest = measurement.low[0] if measurement.observable.axis == MASS else 0
+        self._warn_if_lacking(max(measurement.z_range or [measurement.z]), lightest)
 
-    def _warn_if_lacking(self, z: float, lightest: float, found: Galaxies) -> None:
+        if noise:
+            found = [with_covariance(_mean_blocks(sources, weights, i)) for i in range(len(each))]
+        else:
+            by_epoch = [counter.histogram(epoch) for counter, epoch in sources]
+            unknown = np.broadcast_to(np.nan, (len(measurement.low),) * 2)
+            found = [(phi, unknown) for phi in np.tensordot(weights, by_epoch, 1)]
+        cosmologies = counters[0].galaxies.cosmology.members
+        return [
+            measurement.result(phi, covariance, "model", cosmology)
+            for (phi, covariance), cosmology in zip(found, cosmologies, strict=True)
+        ]
+
+    def _warn_if_lacking(self, z: float, lightest: float) -> None:
         """Long before its roots, a forest holds only the halos that its resolution keeps."""
         forest = self._forest
-        if z - self._root_z < LOCAL_UNIVERSE or z in self._warned:
+        if z - forest.z < LOCAL_UNIVERSE or z in self._warned:
             return
         resolution = forest.resolution
         if resolution is None:
             resolution = np.minimum.reduceat(forest.mass, forest.roots)
         # No galaxy has more than its halo's share of baryons.
-        if found.cosmology.baryon_fraction * resolution.max() > 10**lightest:
+        if self.cosmology.baryon_fraction * resolution.max() > 10**lightest:
             self._warned.add(z)
             logger.warning(
                 "This forest is rooted at z = %g, so at z = %g it lacks many of the halos below "
@@ -217,3 +206,13 @@ class Model:
                 "Forest.grow(..., z=%g), or Analysis.model(z=%g)",
                 *(forest.z, z, resolution.max(), z, z),
             )
+
+
+def _mean_blocks(sources: Sequence[Source], weights: Floats, index: int) -> Iterator[Block]:
+    """One point's trees, each averaged over the epochs of a redshift bin with these weights."""
+    for block in blocks_of(sources, index):
+        if len(sources) == 1:
+            yield block
+        else:
+            by_epoch = block.counts.reshape(len(block.counts), len(sources), -1)
+            yield block._replace(counts=weights @ by_epoch)

@@ -1,4 +1,4 @@
-"""What an observable is: one number for each galaxy, which a survey counts in bins."""
+"""What an observable is: one number for each galaxy, by which a survey sorts them into bins."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
@@ -6,11 +6,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from emusam.models import Catalogue, Params
+from emusam.models.parameters import check_required
 from emusam.observations.axes import MASS, Axis
 from emusam.runtime.arrays import Floats
-from emusam.runtime.errors import InputError
-from emusam.runtime.user_code import describe_fault
-from emusam.sam import Galaxies, Params
 
 
 class Observable(ABC):
@@ -32,35 +31,56 @@ class Observable(ABC):
     """The range in which its recipe holds."""
 
     @abstractmethod
-    def value(self, galaxies: Galaxies, params: Params) -> Floats:
-        """Each galaxy's true value, such as a mass in Msun. A galaxy with 0 is not counted."""
+    def value(self, galaxies: Catalogue, params: Params) -> Floats:
+        """Each galaxy's true value, such as a mass in Msun. A galaxy with 0 is not counted.
 
-    def count(self, galaxies: Galaxies, params: Params) -> Floats:
-        """What each galaxy adds to its bin: usually the number that it stands for."""
+        Args:
+            galaxies: The catalogue, whose columns are attributes such as `galaxies.m_star`.
+            params: The parameters.
+        """
+
+    def count(self, galaxies: Catalogue, params: Params) -> Floats:
+        """What each galaxy adds to its bin: usually the number that it stands for.
+
+        Args:
+            galaxies: The catalogue.
+            params: The parameters.
+        """
         return galaxies.count
 
     def scatter(self, log10_value: Floats) -> Floats:
-        """Its own random error in dex, which must not rise with the value. A survey's is added."""
+        """Its own random error in dex, to which a survey's is added.
+
+        Args:
+            log10_value: Where the error is wanted. It must not rise with the value.
+        """
         return np.zeros_like(log10_value)
 
     def added_scatter(self, params: Mapping[str, Any], z: float) -> Any:
-        """A further scatter in dex that the parameters set, for numbers or for arrays of them."""
+        """A further scatter in dex, which the parameters set.
+
+        Args:
+            params: Numbers, or arrays of them.
+            z: The redshift.
+        """
         return 0.0
 
     def offset_and_slope(self, params: Mapping[str, Any], z: float, survey: str) -> tuple[Any, Any]:
-        """The a and b that then take log10 of the value to a + b log10, likewise."""
+        """The a and b of the systematic error, which takes log10 of the value to a + b log10.
+
+        Args:
+            params: Numbers, or arrays of them.
+            z: The redshift.
+            survey: The survey whose own errors apply, or "" for none.
+        """
         return 0.0, 1.0
 
+    def suited_to(self, galaxies: Catalogue, params: Params) -> "Observable":
+        """The observable to use on a catalogue: this one, unless a column replaces its recipe.
 
-def true_values(observable: Observable, galaxies: Galaxies, params: Params) -> Floats:
-    """`observable.value`, with a fault in a user's code told in one line."""
-    try:
-        return np.broadcast_to(observable.value(galaxies, params), galaxies.count.shape)
-    except (MemoryError, InputError):
-        raise
-    except Exception as error:
-        fault = describe_fault(error, observable.value.__code__.co_filename)
-        raise InputError(
-            f"{type(observable).__name__} fails with {fault}; its value must be an array with one"
-            " number for each galaxy, and its `parameters` must list every name that it reads"
-        ) from error
+        Args:
+            galaxies: The catalogue.
+            params: The parameters, which must hold all that the observable needs.
+        """
+        check_required(params, self.parameters)
+        return self

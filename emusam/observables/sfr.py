@@ -1,9 +1,9 @@
-"""Star formation rates, and their sum over galaxies."""
+"""Star formation rates."""
 
+from emusam.models import Catalogue, Params
 from emusam.observables.observable import Observable
 from emusam.observations.axes import SFR
 from emusam.runtime.arrays import Floats
-from emusam.sam import Galaxies, Params
 
 
 class StarFormationRate(Observable):
@@ -12,21 +12,5 @@ class StarFormationRate(Observable):
     label = r"$\log_{10}\,(\mathrm{SFR}\,/\,\mathrm{M}_\odot\,\mathrm{yr}^{-1})$"
     axis = SFR
 
-    def value(self, galaxies: Galaxies, params: Params) -> Floats:
+    def value(self, galaxies: Catalogue, params: Params) -> Floats:
         return galaxies.sfr * 10**-SFR.zero
-
-
-class StarFormationDensity(Observable):
-    """Star formation in Msun/yr per Mpc^3, per dex of true stellar mass.
-
-    `sfrd_offset` is the error, in dex, that all of its measurements share.
-    """
-
-    label = r"$\log_{10}\,(M_\ast\,/\,\mathrm{M}_\odot)$, weighted by SFR"
-    options = ("sfrd_offset",)
-
-    def value(self, galaxies: Galaxies, params: Params) -> Floats:
-        return galaxies.m_star
-
-    def count(self, galaxies: Galaxies, params: Params) -> Floats:
-        return galaxies.count * galaxies.sfr * 10 ** params.get("sfrd_offset", 0.0)

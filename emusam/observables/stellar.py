@@ -1,12 +1,12 @@
-"""Stellar mass: of all galaxies, and of satellites."""
+"""Stellar mass."""
 
 from collections.abc import Mapping
 from typing import Any
 
+from emusam.models import Catalogue, Params
 from emusam.observables.observable import Observable
-from emusam.observables.systematics import offset_and_slope
 from emusam.runtime.arrays import Floats
-from emusam.sam import Galaxies, Params
+from emusam.statistics.masses import stellar_offset_and_slope
 
 
 class StellarMass(Observable):
@@ -14,18 +14,11 @@ class StellarMass(Observable):
 
     label = r"$\log_{10}\,(M_\ast\,/\,\mathrm{M}_\odot)$"
 
-    def value(self, galaxies: Galaxies, params: Params) -> Floats:
+    def value(self, galaxies: Catalogue, params: Params) -> Floats:
         return galaxies.m_star
 
     def added_scatter(self, params: Mapping[str, Any], z: float) -> Any:
         return params.get("mass_scatter", 0.0)
 
     def offset_and_slope(self, params: Mapping[str, Any], z: float, survey: str) -> tuple[Any, Any]:
-        return offset_and_slope(params, z, survey)
-
-
-class SatelliteMass(StellarMass):
-    """The same, counting satellites alone."""
-
-    def count(self, galaxies: Galaxies, params: Params) -> Floats:
-        return galaxies.count * ~galaxies.is_central
+        return stellar_offset_and_slope(params, z, survey)

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from emusam.models import Catalogue, Params
 from emusam.observables.observable import Observable
 from emusam.observations.axes import MAGNITUDE
 from emusam.runtime.arrays import Floats
-from emusam.sam import Galaxies, Params
+from emusam.runtime.errors import CatalogueError
 
 # L = SFR / 0.72e-28 in erg/s/Hz (Madau & Dickinson 2014, for a Chabrier IMF).
 _MAGNITUDE_OF_ONE_SUN_A_YEAR = 51.60 + 2.5 * math.log10(0.72e-28)
@@ -25,6 +26,8 @@ class UvLuminosity(Observable):
     luminosity. Around the redshift `z_early`, that scatter turns into `sigma_uv_early`, and stars
     become `uv_boost` magnitudes brighter, as young, metal-poor or top-heavy populations are.
     A `sigma_uv_early` of 0 leaves the scatter as it is.
+
+    A catalogue that has a column `m_uv` gets no further dust, and needs none of the parameters.
     """
 
     parameters = ("a_dust", "beta_dust", "sigma_uv")
@@ -34,24 +37,50 @@ class UvLuminosity(Observable):
     axis = MAGNITUDE
     redshifts = (4.0, 15.0)
 
-    def value(self, galaxies: Galaxies, params: Params) -> Floats:
-        dust = params["a_dust"] * ((1 + galaxies.z) / 7) ** params.get("alpha_dust", 0.0)
+    def value(self, galaxies: Catalogue, params: Params) -> Floats:
+        dust_at_1e10 = params["a_dust"] * ((1 + galaxies.z) / 7) ** params.get("alpha_dust", 0.0)
         ln_mass = np.log(np.maximum(galaxies.m_star, 1.0) / 1e10)
-        magnitude = _MAGNITUDE_OF_ONE_SUN_A_YEAR + dust * np.exp(params["beta_dust"] * ln_mass)
-        return galaxies.sfr * np.exp(
-            (magnitude - MAGNITUDE.zero) * (math.log(10) / MAGNITUDE.scale)
-        )
+        dust = dust_at_1e10 * np.exp(params["beta_dust"] * ln_mass)
+        return galaxies.sfr * _luminosity(_MAGNITUDE_OF_ONE_SUN_A_YEAR + dust)
 
     def added_scatter(self, params: Mapping[str, Any], z: float) -> Any:
-        late = params["sigma_uv"]
+        late = params.get("sigma_uv", 0.0)
         early = params.get("sigma_uv_early", 0.0)
-        return (late + (early - late) * (early != 0) * _earliness(params, z)) / 2.5
+        change = np.where(early != 0, early - late, 0.0)
+        return (late + change * _earliness(params, z)) / 2.5
 
     def offset_and_slope(self, params: Mapping[str, Any], z: float, survey: str) -> tuple[Any, Any]:
-        brighter = params.get("uv_boost", 0.0) * _earliness(params, z) - params.get(
-            "uv_offset", 0.0
-        )
-        return brighter / 2.5 - math.log(10) / 2 * self.added_scatter(params, z) ** 2, 1.0
+        boost = params.get("uv_boost", 0.0) * _earliness(params, z)
+        brighter = (boost - params.get("uv_offset", 0.0)) / 2.5
+        # Scatter in the logarithm would raise the mean luminosity by this much.
+        gain_from_bursts = math.log(10) / 2 * self.added_scatter(params, z) ** 2
+        return brighter - gain_from_bursts, 1.0
+
+    def suited_to(self, galaxies: Catalogue, params: Params) -> Observable:
+        if "m_uv" in galaxies:
+            return _MODEL_UV
+        missing = [name for name in self.parameters if name not in params]
+        if missing:
+            raise CatalogueError(
+                f"no value for {', '.join(missing)}; add each to the parameters, or give the "
+                "model's catalogue a column m_uv"
+            )
+        return self
+
+
+class _ModelUvLuminosity(UvLuminosity):
+    """The model's own column `m_uv`, which has its dust already."""
+
+    def value(self, galaxies: Catalogue, params: Params) -> Floats:
+        return _luminosity(galaxies.m_uv)
+
+
+_MODEL_UV = _ModelUvLuminosity()
+
+
+def _luminosity(magnitude: Floats) -> Floats:
+    """In the unit of `MAGNITUDE`, from an absolute AB magnitude."""
+    return np.exp((magnitude - MAGNITUDE.zero) * (math.log(10) / MAGNITUDE.scale))
 
 
 def _earliness(params: Mapping[str, Any], z: float) -> Any:

@@ -1,4 +1,4 @@
-"""Measured mass functions: bundled surveys, users' tables, and their covariance."""
+"""Measured mass functions and other statistics: bundled surveys, and users' tables."""
 
 from emusam.runtime.lazy import lazy_names
 

@@ -34,6 +34,20 @@ SFR = Axis(
 MAGNITUDE = Axis("m_uv", "mag", "mag", "absolute AB magnitude", (-24, -15, 0.5), (-35, -2), 5, -2.5)
 
 
+QUANTITIES = ("stellar", "ism", "hi", "sfr", "uv")
+"""The built-in quantities by which galaxies can be binned."""
+
+RENAMED_QUANTITIES = {
+    "satellites": {"population": "satellites"},
+    "sfr_density": {"statistic": "sfr_density"},
+}
+"""Two further released names of quantities. Each stands for stellar masses with these settings."""
+
+
 def axis_of(quantity: object) -> Axis:
-    """The axis of a `MassFunction`'s quantity."""
+    """The axis of a built-in quantity. For any other it is that of masses.
+
+    Args:
+        quantity: The quantity's name.
+    """
     return {"sfr": SFR, "uv": MAGNITUDE}.get(str(quantity), MASS)

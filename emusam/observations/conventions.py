@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -24,13 +25,18 @@ LOCAL_UNIVERSE = 0.15
 """Surveys below this redshift are limited by flux, and so stay at their typical redshift."""
 
 
-@lru_cache(maxsize=1024)
-def conversion(true: Cosmology, assumed: Cosmology, z: float) -> tuple[float, float]:
-    """The shift in log10 mass, and the factor on densities, from assuming another cosmology."""
+@lru_cache(maxsize=256)
+def conversion(true: Cosmology, assumed: Cosmology, z: float) -> tuple[Any, Any]:
+    """The shift in log10 mass, and the factor on densities, from assuming another cosmology.
+
+    Args:
+        true: The cosmology in which galaxies live; or those of a batch, for two columns.
+        assumed: The one with which a survey turns fluxes into masses, and counts into densities.
+        z: The redshift.
+    """
     z = max(z, 1e-3)  # Both distances vanish at z = 0, where their ratio has a limit.
     distances = assumed.luminosity_distance(z) / true.luminosity_distance(z)
-    volumes = true.volume_element(z) / assumed.volume_element(z)
-    return float(2 * np.log10(distances)), float(volumes)
+    return 2 * np.log10(distances), true.volume_element(z) / assumed.volume_element(z)
 
 
 def stellar_mass_scatter(z: float) -> float:

@@ -1,29 +1,31 @@
 """A [[data]] entry of a config: what to fit."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
-from emusam.observations.constraints import CONSTRAINTS
 from emusam.observations.conventions import survey_name
+from emusam.observations.data_set import DataSet
 from emusam.observations.datasets import (
-    DATA_FOLDER,
     Errors,
+    bundled_file,
     check_dataset_name,
     dataset_names,
     load_dataset,
+    mass_survey,
     surveys,
 )
-from emusam.observations.mass_function import MassFunction
-from emusam.observations.tables import TableHints, read_mass_function
+from emusam.observations.tables import TableHints, read_data
 from emusam.observations.tables.reading import expanded
 from emusam.runtime.errors import InputError
 from emusam.runtime.reprs import brief
 from emusam.runtime.units import make_plain
 from emusam.runtime.user_code import locate_class
+from emusam.statistics import QuiescentCut
 
-_FOR_BUNDLED_SETS = ("name", "scatter", "log10_mass_range", "covariance", "covariance_of")
-_FOR_SURVEYS = ("name", "scatter", "log10_mass_range", "z_range")
+_FOR_ALL_BUNDLED = ("name", "scatter", "log10_mass_range", "quiescent_below")
+_FOR_BUNDLED_SETS = (*_FOR_ALL_BUNDLED, "covariance", "covariance_of")
+_FOR_SURVEYS = (*_FOR_ALL_BUNDLED, "z_range")
 _LARGEST_FLOOR = 1.0  # dex
 
 
@@ -32,8 +34,8 @@ class DataSettings(TableHints):
     """What to fit: a bundled set or a whole survey by `name`, or a `file` with its hints.
 
     The model's stellar masses are for a Chabrier IMF, so `to_chabrier` is on unless it is set.
-    A bundled set also takes `scatter`, `log10_mass_range` and `covariance`. A survey takes the
-    first two, and `z_range` chooses the sets whose middle redshift lies in it.
+    A bundled set also takes `scatter`, `log10_mass_range`, `quiescent_below` and `covariance`. A
+    survey takes the first three, and `z_range` chooses the sets whose middle redshift is in it.
 
     Attributes:
         file: A user's table.
@@ -54,10 +56,10 @@ class DataSettings(TableHints):
         super().__post_init__()
         make_plain(self, error_floor="dex", common_error="dex")
         check_floors(self.error_floor, self.common_error)
-        if self.survey_name in ("z", "pivot"):
-            raise InputError(f"mu_{self.survey_name} has another meaning; add another survey name")
         if self.file is None:
             self._check_bundled()
+        elif self.survey_name in ("z", "pivot"):
+            raise InputError(f"mu_{self.survey_name} has another meaning; add another survey name")
         elif self.errors != "best":
             raise InputError("errors is for bundled sets; for a file, use columns or covariance")
         elif self.name in dataset_names():
@@ -73,42 +75,52 @@ class DataSettings(TableHints):
             raise InputError(f'name is for bundled sets; did you mean file = "{self.name}"?')
         if not self._is_survey:
             check_dataset_name(self.name)
+        allowed = _FOR_SURVEYS if self._is_survey else _FOR_BUNDLED_SETS
         for key in self.given():
-            if key not in (_FOR_SURVEYS if self._is_survey else _FOR_BUNDLED_SETS):
+            if key not in allowed:
                 raise InputError(f"{key} describes a file, so {self.name} does not take it")
 
     @property
     def _is_survey(self) -> bool:
-        is_known = self.name in surveys() or self.name in CONSTRAINTS
-        return self.file is None and is_known and self.name not in dataset_names()
+        is_known = self.file is None and self.name in surveys("all")
+        return is_known and self.name not in dataset_names("all")
 
     @property
     def survey_name(self) -> str:
         """The name under which its sets share systematic errors, as in `mu_weaver_2023`."""
-        return survey_name(self.survey or self.name or Path(self.file or "").stem)
+        if self.file is None:
+            return mass_survey(str(self.name))
+        return survey_name(self.survey or self.name or Path(self.file).stem)
 
     def quantity_from(self, folder: Path | None = None) -> str | None:
-        """`quantity`, with the whole path of any file that it names."""
-        if self.quantity is None or ":" not in self.quantity:
-            return self.quantity
-        path, name = locate_class(self.quantity, "quantity", folder or Path())
-        return f"{path.absolute()}:{name}"
+        """`quantity`, with the whole path of any file that it names.
 
-    def load_all(self, folder: Path | None = None) -> list[MassFunction]:
-        """Its mass functions, by rising redshift: one, unless it names a survey."""
+        Args:
+            folder: Where a relative path starts.
+        """
+        return _with_whole_path(self.quantity, "quantity", folder)
+
+    def statistic_from(self, folder: Path | None = None) -> str | None:
+        """`statistic`, with the whole path of any file that it names.
+
+        Args:
+            folder: Where a relative path starts.
+        """
+        return _with_whole_path(self.statistic, "statistic", folder)
+
+    def load_all(self, folder: Path | None = None) -> list[DataSet]:
+        """Its data sets, by rising redshift: one, unless it names a survey.
+
+        Args:
+            folder: Where relative paths start.
+        """
         if not self._is_survey:
             return [self.load(folder)]
-        if self.name in CONSTRAINTS:
-            whole = CONSTRAINTS[self.name]()
-        else:
-            whole = [load_dataset(name, self.errors) for name in surveys()[self.survey_name]]
+        whole = [load_dataset(name, self.errors) for name in surveys("all")[str(self.name)]]
         low, high = self.z_range or (0.0, math.inf)
         masses = self.log10_mass_range or (-math.inf, math.inf)
         chosen = [
-            replace(
-                data.between(*masses),
-                scatter=data.scatter if self.scatter is None else self.scatter,
-            )
+            self._adjusted(data).between(*masses)
             for data in whole
             if low <= data.z <= high and data.has_bins_between(*masses)
         ]
@@ -120,8 +132,13 @@ class DataSettings(TableHints):
             )
         return sorted(chosen, key=lambda data: data.z)
 
-    def load(self, folder: Path | None = None, *, needs_errors: bool = True) -> MassFunction:
-        """The mass function of a single set; relative paths start at `folder`."""
+    def load(self, folder: Path | None = None, *, needs_errors: bool = True) -> DataSet:
+        """The data of an entry that names a single set.
+
+        Args:
+            folder: Where relative paths start.
+            needs_errors: Whether to refuse a table that has none.
+        """
         if self.file is None:
             return self._load_bundled(folder)
         data = self._read(_located(self.file, folder), folder)
@@ -134,28 +151,47 @@ class DataSettings(TableHints):
             )
         return data
 
-    def _load_bundled(self, folder: Path | None) -> MassFunction:
-        data = load_dataset(str(self.name), self.errors)
-        if self.scatter is not None:
-            data = replace(data, scatter=self.scatter)
+    def _load_bundled(self, folder: Path | None) -> DataSet:
+        name = str(self.name)
+        data = self._adjusted(load_dataset(name, self.errors))
         if self.log10_mass_range:
             data = data.between(*self.log10_mass_range)
         if self.covariance is None:
             return data
-        own = self._read(DATA_FOLDER / f"{self.name}.csv", folder)
-        return replace(data, covariance=own.covariance, asymmetry=None, notes=own.notes)
+        own = self._read(bundled_file(name), folder)
+        return data.changed(covariance=own.covariance, asymmetry=None, notes=own.notes)
 
-    def _read(self, path: Path, folder: Path | None) -> MassFunction:
+    def _adjusted(self, data: DataSet) -> DataSet:
+        """A bundled set with this entry's own scatter and definition of quiescence."""
+        if self.scatter is not None:
+            data = data.changed(scatter=self.scatter)
+        if self.quiescent_below is not None:
+            data = data.changed(quiescent_below=QuiescentCut.of(self.quiescent_below))
+        return data
+
+    def _read(self, path: Path, folder: Path | None) -> DataSet:
         hints = {"to_chabrier": True, **self.given()}
-        if self.quantity is not None:
-            hints["quantity"] = self.quantity_from(folder)
+        hints["quantity"] = self.quantity_from(folder)
+        hints["statistic"] = self.statistic_from(folder)
         if self.covariance is not None:
             hints["covariance"] = _located(self.covariance, folder)
-        return read_mass_function(path, **hints)
+        return read_data(path, **hints)
+
+
+def _with_whole_path(setting: str | None, key: str, folder: Path | None) -> str | None:
+    if setting is None or ":" not in setting:
+        return setting
+    path, name = locate_class(setting, key, folder or Path())
+    return f"{path.absolute()}:{name}"
 
 
 def check_floors(error_floor: float | None, common_error: float | None) -> None:
-    """Refuse added errors, in dex, that no survey could have."""
+    """Refuse added errors that no survey could have.
+
+    Args:
+        error_floor: That of each bin, in dex.
+        common_error: That which all bins share, in dex.
+    """
     for key, value in (("error_floor", error_floor), ("common_error", common_error)):
         if not 0 <= (value or 0) <= _LARGEST_FLOOR:
             raise InputError(f"{key} = {value} must be in dex, from 0 to {_LARGEST_FLOOR:g}")

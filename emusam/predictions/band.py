@@ -119,6 +119,8 @@ class Band:
             )
         table.meta = {name: getattr(m, name) for name in ("z", "quantity", "masses", "scatter")}
         table.meta["quantity"] = quantity_name(m.quantity)
+        if m.population != "all":
+            table.meta["population"] = m.population
         table.meta |= {"z_range": list(m.z_range)} if m.z_range else {}
         table.meta |= {"phi_rarest": self.rarest, "draws": len(self.phi), "exact": self.exact}
         table.meta |= STAMP
@@ -132,8 +134,11 @@ class Band:
         m, name = self.measurement, quantity_name(self.measurement.quantity)
         axis = m.observable.axis
         masses = f"{m.masses} masses, " if axis == MASS else ""
+        title = _TITLES.get(name, f"{name} mass function")
+        if m.population != "all":
+            title += f" ({m.population})"
         lines = [
-            f"# {_TITLES.get(name, f'{name} mass function')} at {m.redshift_label}: "
+            f"# {title} at {m.redshift_label}: "
             f"{masses}scatter {m.scatter:.3g} {axis.per}, {len(self.phi)} "
             f"{'exact' if self.exact else 'emulated'} draws",
             f"# phi is per Mpc^3 per {axis.per}. 0 means below {self.rarest:.1e}. "

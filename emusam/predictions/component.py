@@ -10,7 +10,9 @@ import numpy as np
 from emusam.cosmology.settings import WMAP9, CosmologySettings
 from emusam.emulator import Surrogate
 from emusam.observables.measurement import Measurement
+from emusam.observables.response import Response
 from emusam.predictions import profile
+from emusam.predictions.perturbations import RandomErrors, correlations, square_root
 from emusam.runtime.arrays import Bools, Floats
 from emusam.runtime.record import Record
 
@@ -22,7 +24,6 @@ _REACH = 5.0  # Standard deviations beyond which a galaxy does not touch a bin.
 _FINEST, _COARSEST = 0.02, 0.06  # dex: the spacing of the integral over mass.
 _SCATTER_STEP = 0.002  # dex. Rounding to it moves phi by under 0.01 dex on the steepest slopes.
 _CHUNK = 256  # Models at a time, so that the work stays in the processor's cache.
-_SMOOTH = 0.5  # dex: the range of mass over which the emulator's errors are taken to be alike.
 
 
 class Estimate(NamedTuple):
@@ -58,55 +59,48 @@ class Estimate(NamedTuple):
 
     def perturbed(self, measurement: Measurement, seed: int) -> Floats:
         """`phi`, with a random draw of each model's errors."""
-        normal = np.random.default_rng([seed, 1]).standard_normal
-        smooth, rough = (
-            normal(self.phi.shape) @ _square_root(matrix) for matrix in correlations(measurement)
-        )
-        shift = normal((len(self.phi), 1))
+        smooth, rough, shift = RandomErrors.of(measurement, len(self.phi), seed)
         total = np.sqrt(self.shape_error**2 + self.shift_error**2 + self.noise**2)
         change = self.shape_error * smooth + self.shift_error * shift + self.noise * rough
         return self.phi * 10 ** (change * LARGEST_ERROR / np.maximum(total, LARGEST_ERROR))
 
 
 def over_redshift(
-    estimate: Callable[[Measurement], Estimate], measurement: Measurement, shared_noise: bool
+    estimate: Callable[[Measurement], Estimate], measurement: Measurement
 ) -> Estimate:
-    """`estimate`, averaged over any redshift bin, whose epochs may share their forests' noise."""
+    """An estimate, averaged over any redshift bin. The bin's epochs share their errors.
+
+    Args:
+        estimate: Gives it at a single redshift.
+        measurement: What is measured.
+    """
     epochs, weights = measurement.epochs()
     if len(epochs) == 1:
         return estimate(epochs[0])
-    parts = map(np.array, zip(*map(estimate, epochs), strict=True))
-    phi, shape, shift, noise, complete, bias = parts
-    phi = weights[:, None, None] * phi
+    by_epoch = Estimate(*map(np.array, zip(*map(estimate, epochs), strict=True)))
+    phi = weights[:, None, None] * by_epoch.phi
     share = phi / np.maximum(phi.sum(axis=0), 1e-300)
-    noise = np.linalg.norm(share * noise, 1 if shared_noise else 2, axis=0)
-    errors = (share * shape).sum(axis=0), (share * shift).sum(axis=0), noise
-    is_complete = np.asarray(complete.all(axis=0))
-    return Estimate(phi.sum(axis=0), *errors, is_complete, (share * bias).sum(axis=0))
-
-
-def correlations(measurement: Measurement) -> tuple[Floats, Floats]:
-    """The correlation between bins of the error in the profile, and that of the forest's noise."""
-    apart = np.subtract.outer(measurement.log_centres, measurement.log_centres) ** 2
-    blur = 4 * measurement.log_scatter**2 + 1e-6
-    return np.exp(-apart / (2 * _SMOOTH**2 + blur)), np.exp(-apart / blur)
-
-
-def _square_root(matrix: Floats) -> Floats:
-    values, vectors = np.linalg.eigh(matrix)
-    return (vectors * np.sqrt(values.clip(0))) @ vectors.T
+    return Estimate(
+        phi=phi.sum(axis=0),
+        shape_error=(share * by_epoch.shape_error).sum(axis=0),
+        shift_error=(share * by_epoch.shift_error).sum(axis=0),
+        noise=(share * by_epoch.noise).sum(axis=0),
+        complete=np.asarray(by_epoch.complete.all(axis=0)),
+        bias=(share * by_epoch.bias).sum(axis=0),
+    )
 
 
 @lru_cache(maxsize=1)
-def _response(m: Measurement) -> tuple[Floats, Floats]:
+def _response(measurement: Measurement) -> tuple[Floats, Floats]:
     """A grid of log10 mass, and the matrix that scatters and bins a phi given on that grid."""
-    step = float(np.clip(0.8 * m.log_scatter, _FINEST, _COARSEST))
-    scatter = max(m.log_scatter, 0.6 * step)  # The least that the grid can carry.
-    reach = _REACH * scatter
-    low, high = np.min(m.log_edges) - reach, np.max(m.log_edges) + reach
+    step = float(np.clip(0.8 * measurement.log_scatter, _FINEST, _COARSEST))
+    scatter = max(measurement.log_scatter, 0.6 * step)  # The least that the grid can carry.
+    edges = measurement.log_edges
+    low = np.min(edges) - _REACH * scatter
+    high = np.max(edges) + _REACH * scatter
     grid = step * np.arange(low // step, high // step + 2)
-    share, touched = m.shares(grid, scatter, _REACH)
-    return grid, (share * touched * step / (m.high - m.low)).astype(np.float32)
+    response = Response.on_grid(grid, scatter, edges, measurement.high - measurement.low, _REACH)
+    return grid, np.ascontiguousarray(step * response.dense(), dtype=np.float32)
 
 
 def is_complete(limit: Floats, measurement: Measurement, scatter: Floats | float) -> Bools:
@@ -126,7 +120,7 @@ class Remoteness(Record):
     def of(cls, inputs: Floats) -> Self:
         """Given the surrogate's inputs over the posterior. The last, the redshift, is ignored."""
         covariance = np.atleast_2d(np.cov(inputs, rowvar=False))[:-1, :-1]
-        root = _square_root(np.linalg.pinv(covariance) / max(len(covariance), 1))
+        root = square_root(np.linalg.pinv(covariance) / max(len(covariance), 1))
         return cls(inputs.mean(axis=0), np.pad(root, (0, 1)))
 
     def distance(self, inputs: Floats) -> Floats:

@@ -26,7 +26,7 @@ class Variable(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Curve:
-    """A history, a relation or a cumulative density, over a posterior.
+    """A history, a relation, a fraction or a cumulative density, over a posterior.
 
     Attributes:
         at: The redshifts, log10 masses or magnitudes at which it was asked for.
@@ -37,6 +37,7 @@ class Curve:
         meta: The choices that made it, such as its redshift.
         scatter: For a relation of medians, the 16% and 84% points among the galaxies themselves,
             by (end, draw, place).
+        bins: If the places are the centres of bins, their lower and their upper limits.
     """
 
     at: Floats
@@ -46,6 +47,7 @@ class Curve:
     y: Variable
     meta: Mapping[str, Any]
     scatter: Floats | None = None
+    bins: tuple[Floats, Floats] | None = None
 
     @property
     def z(self) -> Any:
@@ -70,6 +72,9 @@ class Curve:
         from astropy.table import MaskedColumn, Table
 
         table = Table({self.x.name: self.at}, units={self.x.name: self.x.unit or None})
+        if self.bins is not None:
+            for end, limits in zip(("low", "high"), self.bins, strict=True):
+                table[f"{self.x.name}_{end}"] = MaskedColumn(limits, unit=self.x.unit)
         for name, values in self._columns().items():
             table[name] = MaskedColumn(values, mask=~self.resolved, unit=self.y.unit)
         table.meta = {**self.meta, "draws": len(self.values), **STAMP}
@@ -91,8 +96,9 @@ class Curve:
         width = max(map(len, [self.x.name, *columns])) + 2
         shown = {k: round(v, 4) if isinstance(v, float) else v for k, v in self.meta.items()}
         choices = "".join(f", {key} = {value}" for key, value in shown.items() if value is not None)
+        unit = f" in {self.y.unit}" if self.y.unit else ""
         lines = [
-            f"# {self.y.name} in {self.y.unit}, over {len(self.values)} draws{choices}",
+            f"# {self.y.name}{unit}, over {len(self.values)} draws{choices}",
             "#" + "".join(name.rjust(width) for name in [self.x.name, *columns])[1:],
         ]
         for row in np.column_stack([self.at, *columns.values()])[self.resolved]:

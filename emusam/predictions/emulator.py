@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from emusam.cosmology.settings import WMAP9, CosmologySettings
 from emusam.emulator import Scaling
+from emusam.models.parameters import in_own_unit
 from emusam.observables.measurement import Measurement, Redshift
 from emusam.observables.quantities import find_observable, quantity_name
 from emusam.observations import MassFunction
@@ -21,7 +22,6 @@ from emusam.runtime import files
 from emusam.runtime.arrays import Bools, Floats
 from emusam.runtime.errors import InputError, suggest
 from emusam.runtime.record import Arrays
-from emusam.sam.parameters import in_own_unit
 
 FORMAT = ("predictions", 3)
 FILE = "predictions.h5"
@@ -180,7 +180,7 @@ class Emulator:
     def estimate(self, points: Mapping[str, Floats], measurement: Measurement) -> Estimate:
         """The mass functions and the parts of their errors, unmasked, given each free parameter."""
         self.check_redshift(measurement, _OVERHANG)
-        return over_redshift(partial(self._estimate, points), measurement, shared_noise=True)
+        return over_redshift(partial(self._estimate, points), measurement)
 
     @property
     def constants(self) -> dict[str, float]:
@@ -214,7 +214,10 @@ class Emulator:
         return bool(unknown) and not unknown.isdisjoint(self._other.space.names)
 
     def _estimate(self, points: Mapping[str, Floats], measurement: Measurement) -> Estimate:
-        z, quantity = measurement.z, quantity_name(measurement.quantity)
+        z = measurement.z
+        quantity = quantity_name(measurement.quantity)
+        if measurement.population != "all" or measurement.statistic is not None:
+            raise InputError("only counts of all galaxies are emulated; use emusam.predict")
         if quantity not in self.components:
             raise InputError(
                 f"{quantity!r} is not emulated for this run, which has "

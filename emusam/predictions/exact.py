@@ -1,159 +1,121 @@
-"""The real model at any redshift, on a forest that is rooted there."""
+"""A run's real model, ready to give the galaxies of any draws at any redshifts."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
-from typing import Self
+from dataclasses import dataclass, field, replace
+from typing import Generic, Self, TypeVar
 
 import numpy as np
-from scipy.special import ndtr
 
 from emusam.analysis import Analysis
-from emusam.cosmology import Cosmology, halo_bias, halo_mass_function
-from emusam.cosmology.settings import WMAP9, CosmologySettings
-from emusam.observables import Model, Observable
-from emusam.observables.measurement import Measurement
-from emusam.observables.observable import true_values
+from emusam.cosmology import Cosmology, halo_mass_function
+from emusam.models import BatchModel, Params
+from emusam.models.parameters import as_points
+from emusam.observables.counter import Counter
+from emusam.observables.plan import RedshiftPlan, SnapshotPlan
+from emusam.observables.stencil import EMPTY
 from emusam.predictions import profile
-from emusam.predictions.component import LN10, Estimate, is_complete, over_redshift
-from emusam.runtime.arrays import Bools, Floats
-from emusam.runtime.batches import unsparing
+from emusam.runtime.arrays import Floats
+from emusam.runtime.batches import map_batches_or_raise
 from emusam.runtime.errors import InputError
-from emusam.runtime.lanes import LANES
 from emusam.runtime.progress import Progress
 from emusam.runtime.reprs import brief
 from emusam.runtime.workers import Workers
-from emusam.sam import Accuracy, Galaxies, Params, Physics, Snapshot
+from emusam.sam import TreeModel
 from emusam.trees import ForestSettings
 
 HIGHEST_Z = 20
 _FEWEST_TREES = 1500  # With fewer, a profile has holes.
-_MARGINAL = 1.5  # Halos within this factor of the lightest root show what lighter ones would add.
+
+Row = TypeVar("Row")
+Measure = Callable[[Counter, float], Iterable[Row]]
+"""Takes a batch's galaxies and the model's `lightest_halo`, and gives a row for each point."""
 
 
-@dataclass(frozen=True, eq=False)
-class Epoch:
-    """The model on one forest, at the redshift of its roots."""
+@dataclass(frozen=True)
+class PredictionForests:
+    """Gives the recipe of a forest for predictions. Each redshift has trees of its own.
 
-    snapshot: Snapshot
-    lightest_root: float
-    """In Msun."""
-    halo_bias: Floats
-    """That of each tree's root."""
+    Early trees are short and cheap, and early galaxies live in the heaviest of them. So with
+    rising redshift there are more trees, and a table of roots is flattened.
 
-    def evolved(self, points: Sequence[Params]) -> Iterator[tuple[Galaxies, Params]]:
-        """Each point's galaxies in turn, with only one batch of them in memory."""
-        for start in range(0, len(points), LANES):
-            some = points[start : start + LANES]
-            yield from zip(unsparing(self.snapshot.evolve_together, some, LANES), some, strict=True)
+    Attributes:
+        today: The fit's recipe at z = 0.
+        cosmology: The one in which forests are grown.
+        size: A factor on the number of trees.
+        stream: Forests with different streams are independent.
+    """
 
-    def is_marginal(self, galaxies: Galaxies) -> Bools:
-        """The galaxies of the lightest halos. Where they matter, so would the missing ones."""
-        return galaxies.m_halo < _MARGINAL * self.lightest_root
+    today: ForestSettings
+    cosmology: Cosmology
+    size: float = 1.0
+    stream: int = 0
 
-    def profile(self, galaxies: Galaxies, params: Params, observable: Observable) -> Floats:
-        """The galaxies' mass function as it is emulated."""
-        mass = true_values(observable, galaxies, params)
-        weight = galaxies.count * galaxies.tree_weight[galaxies.tree]
-        parts = weight > 0, self.is_marginal(galaxies)
-        counts = [profile.histogram(mass[part], weight[part]) for part in parts]
-        if (response := _own_scatter(observable)) is not None:
-            counts = [each @ response for each in counts]
-        return profile.make_profile(*counts)
-
-    def bias(
-        self, galaxies: Galaxies, params: Params, observable: Observable, anchor: float
-    ) -> Floats:
-        """The host halos' mean bias at each node of a profile, or NaN where there is none."""
-        mass = true_values(observable, galaxies, params)
-        weight = galaxies.count * galaxies.tree_weight[galaxies.tree]
-        sums = [profile.histogram(mass, weight * x) for x in (self.halo_bias[galaxies.tree], 1)]
-        if (response := _own_scatter(observable)) is not None:
-            sums = [each @ response for each in sums]
-        biased, number = (profile.in_nodes(each, anchor) for each in sums)
-        return biased / np.where(number > 1e-12, number, np.nan)
+    def __call__(self, z: float) -> ForestSettings:
+        moved = self.today.moved_to(z, self.cosmology).flattened(z)
+        entropy = [moved.seed, round(1e6 * z), self.stream]
+        seed = int(np.random.SeedSequence(entropy).generate_state(1)[0])
+        trees = round(self.size * (1 + z / 8) * moved.trees)
+        return replace(moved, seed=seed, trees=max(trees, _FEWEST_TREES))
 
 
 @dataclass(frozen=True, eq=False)
 class ExactModel:
-    """A run's physics and its recipe for forests: all that a worker needs to make an `Epoch`."""
+    """The model of a run, whether ours or a user's, with the parameters that the run fixed.
 
-    forest: ForestSettings
-    cosmology: Cosmology
-    physics: Physics
-    accuracy: Accuracy
+    Attributes:
+        model: The model. Ours is on forests for predictions, and not on the fit's.
+        fixed: The parameters that were not sampled.
+    """
+
+    model: BatchModel
     fixed: Params
-    measured: CosmologySettings = WMAP9
 
     __repr__ = brief
 
     @classmethod
     def of(cls, analysis: Analysis) -> Self:
-        """The model of an analysis."""
-        config = analysis.config
-        physics, accuracy = config.model.physics(config.folder), config.model.accuracy()
-        forest = analysis.full_forest_settings()
-        return cls(forest, analysis.cosmology, physics, accuracy, config.fixed, config.cosmology)
+        """The model of an analysis.
 
-    def forest_settings(self, z: float, size: float = 1.0, stream: int = 0) -> ForestSettings:
-        """The recipe at redshift `z`. Each redshift and `stream` has trees of its own.
-
-        Early trees are short and cheap, and early galaxies live in the heaviest of them. So with
-        rising redshift there are more trees, and a table of roots is flattened.
+        Args:
+            analysis: That of a run.
         """
-        moved = self.forest.moved_to(z, self.cosmology).flattened(z)
-        seed = np.random.SeedSequence([moved.seed, round(1e6 * z), stream]).generate_state(1)[0]
-        return replace(
-            moved,
-            seed=int(seed),
-            trees=max(round(size * (1 + z / 8) * moved.trees), _FEWEST_TREES),
-        )
+        model = analysis.galaxy_model
+        if isinstance(model, TreeModel):
+            forests = PredictionForests(analysis.full_forest_settings(), model.cosmology)
+            model = replace(model, forest_settings=forests, folder=None)
+        return cls(model, analysis.config.fixed)
 
-    def epoch(self, z: float, size: float = 1.0, stream: int = 0) -> Epoch:
-        """Grow a forest rooted at redshift `z`, and prepare the model on it."""
-        settings = self.forest_settings(z, size, stream)
-        forest = settings.grow(z, self.cosmology)
-        snapshot = Model(forest, self.measured, self.physics, self.accuracy).snapshot(z)
-        return Epoch(
-            snapshot, settings.mass_range[0], halo_bias(self.cosmology, forest.root_mass, z)
-        )
+    @property
+    def is_external(self) -> bool:
+        """Whether the model is a user's own."""
+        return not isinstance(self.model, TreeModel)
 
-    def estimate(
-        self,
-        points: Mapping[str, Floats],
-        measurement: Measurement,
-        workers: int | Executor | None = 1,
-    ) -> Estimate:
-        """The mass functions at each free parameter's values, with the noise of their forest."""
-        if max(measurement.z_range or [measurement.z]) > HIGHEST_Z:
-            label = measurement.redshift_label
-            raise InputError(f"{label} is too high; give a redshift from 0 to {HIGHEST_Z}")
-        estimate = partial(self._estimate, points, workers)
-        return over_redshift(estimate, measurement, shared_noise=False)
+    @property
+    def tree_model(self) -> TreeModel:
+        """Our own model, for work that only it can do."""
+        if not isinstance(self.model, TreeModel):
+            raise InputError("this needs emusam's own merger trees, but the model is external")
+        return self.model
 
-    def complete(self, points: Mapping[str, Floats]) -> list[Params]:
-        """Each draw's free parameters, with the fixed ones."""
-        values = np.column_stack(list(points.values()))
-        return [{**self.fixed, **dict(zip(points, row, strict=True))} for row in values.tolist()]
+    @property
+    def marks(self) -> dict[str, float]:
+        """The parameters by which a draw names its cosmology; see `CosmologySettings.marks`."""
+        return {} if self.is_external else self.tree_model.measured.marks
 
-    def _estimate(
-        self, points: Mapping[str, Floats], workers: int | Executor | None, measurement: Measurement
-    ) -> Estimate:
-        tasks = self.complete(points)
-        context = self.epoch(measurement.z), measurement
-        rows = []
-        batches = [tasks[start : start + LANES] for start in range(0, len(tasks), LANES)]
-        with Workers(context, workers) as pool, Progress("Exact runs", len(tasks)) as progress:
-            for found in pool.each(_measure, batches):
-                rows += found
-                progress.advance(len(found))
-        phi, noise, limit, bias = map(np.array, zip(*rows, strict=True))
-        fixed = {name: np.full(len(tasks), value) for name, value in self.fixed.items()}
-        a, b, _ = measurement.distortion(columns := fixed | dict(points), len(tasks), self.measured)
-        complete = is_complete(a + b * limit, measurement, measurement.whole_scatter(columns, b))
-        none, noise = np.zeros_like(phi), noise / (LN10 * np.maximum(phi, 1e-300))
-        return Estimate(phi, none, none, noise, complete, bias)
+    @property
+    def central_cosmology(self) -> Cosmology:
+        """The one in which volumes and distances are given."""
+        if self.is_external:
+            return Cosmology.of(self.model.cosmology)
+        return self.tree_model.measured.at({})
+
+    @property
+    def plan(self) -> RedshiftPlan:
+        """How a measurement draws on the redshifts at which the model has galaxies."""
+        if self.model.redshifts is None:
+            return RedshiftPlan()
+        return SnapshotPlan(tuple(self.model.redshifts))
 
     @property
     def rarest(self) -> float:
@@ -161,30 +123,100 @@ class ExactModel:
 
         `ForestSettings.moved_to` keeps their abundance the same at every redshift.
         """
-        heaviest = halo_mass_function(self.cosmology, self.forest.mass_range[1], 0.0)
-        return max(profile.FLOOR, float(np.log(10) * heaviest))
+        if self.is_external:
+            return EMPTY
+        heaviest = self._forests.today.mass_range[1]
+        abundance = halo_mass_function(self.model.cosmology, heaviest, 0.0)
+        return max(profile.FLOOR, float(np.log(10) * abundance))
+
+    def with_forests(self, size: float = 1.0, stream: int = 0) -> Self:
+        """Our model on other forests. An external model stays as it is.
+
+        Args:
+            size: A factor on the number of trees.
+            stream: Forests with different streams are independent.
+        """
+        if self.is_external:
+            return self
+        forests = replace(self._forests, size=size, stream=stream)
+        return replace(self, model=replace(self.tree_model, forest_settings=forests))
+
+    def complete(self, points: Mapping[str, Floats]) -> list[Params]:
+        """All parameters of each draw.
+
+        Args:
+            points: Each free parameter's value at each draw.
+        """
+        values = np.column_stack(list(points.values()))
+        return [{**self.fixed, **dict(zip(points, row, strict=True))} for row in values.tolist()]
+
+    def run(
+        self,
+        measure: Measure[Row],
+        points: Mapping[str, Floats],
+        redshifts: Iterable[float],
+        columns: Collection[str] | None = None,
+        workers: int | Executor | None = 1,
+    ) -> dict[float, list[Row]]:
+        """Run the draws, and return for each redshift what `measure` makes of each draw.
+
+        Args:
+            measure: What to do with the galaxies.
+            points: Each free parameter's value at each draw.
+            redshifts: Where galaxies are needed. The model must have them there.
+            columns: The only ones that `measure` reads, if that is known.
+            workers: A number of local processes, or any executor.
+        """
+        rising = sorted(set(redshifts))
+        if not self.is_external and rising[-1] > HIGHEST_Z:
+            raise InputError(f"z = {rising[-1]:g} is too high; give one from 0 to {HIGHEST_Z}")
+        # A user's model gives all redshifts in one run. Ours has a forest for each.
+        groups = [tuple(rising)] if self.is_external else [(z,) for z in rising]
+        draws = self.complete(points)
+        rows: dict[float, list[Row]] = {z: [] for z in rising}
+        with Workers(_Runner(self.model, measure, columns), workers) as pool:
+            # With enough forests to go round, each is grown by one worker alone.
+            size = len(draws) if 1 < pool.count <= len(groups) else self.model.batch_size
+            starts = range(0, len(draws), size)
+            tasks = [(group, draws[start : start + size]) for group in groups for start in starts]
+            with Progress("Exact runs", len(groups) * len(draws)) as progress:
+                for (group, _), found in zip(tasks, pool.each(_Runner.run, tasks), strict=True):
+                    for index, z in enumerate(group):
+                        rows[z] += [by_redshift[index] for by_redshift in found]
+                    progress.advance(len(found))
+        return rows
+
+    @property
+    def _forests(self) -> PredictionForests:
+        forests = self.tree_model.forest_settings
+        assert isinstance(forests, PredictionForests)
+        return forests
 
 
-def _measure(
-    context: tuple[Epoch, Measurement], points: list[Params]
-) -> list[tuple[Floats, Floats, float, Floats]]:
-    """Each model's phi, its noise, its least resolved log10 mass, and its halos' bias."""
-    (epoch, measurement), rows = context, []
-    for galaxies, params in epoch.evolved(points):
-        counts = measurement.by_tree(galaxies, params)
-        measured = measurement.of_trees(counts, galaxies)
-        bias = (galaxies.tree_weight * epoch.halo_bias) @ counts / (measured.phi + 1e-300)
-        limit = epoch.profile(galaxies, params, measurement.observable)[profile.LIMIT]
-        rows.append((measured.phi, measured.error, limit, bias))
-    return rows
+@dataclass(frozen=True, eq=False)
+class _Runner(Generic[Row]):
+    """What a worker holds. It keeps the model prepared for its latest redshifts."""
 
+    model: BatchModel
+    measure: Measure[Row]
+    columns: Collection[str] | None
+    prepared: dict[tuple[float, ...], BatchModel] = field(default_factory=dict)
 
-@lru_cache(maxsize=4)
-def _own_scatter(observable: Observable) -> Floats | None:
-    """The share of each cell's galaxies that an observable's scatter moves into each cell."""
-    centres = (profile.CELLS[1:] + profile.CELLS[:-1])[:, None] / 2
-    if not (scatter := observable.scatter(centres)).any():
-        return None
-    response = np.diff(ndtr((profile.CELLS - centres) / scatter), axis=1)
-    response[0] = 0  # The first cell holds the galaxies that have none.
-    return response
+    def run(self, task: tuple[tuple[float, ...], Sequence[Params]]) -> list[tuple[Row, ...]]:
+        """For each of a task's draws, its row at each of the task's redshifts."""
+        redshifts, draws = task
+        if redshifts not in self.prepared:
+            self.prepared.clear()
+            realisation = self.model.realisation(redshifts[0])
+            self.prepared[redshifts] = realisation.prepared(redshifts, self.columns)
+        model = self.prepared[redshifts]
+
+        def run_batch(some: Sequence[Params]) -> Iterable[tuple[Row, ...]]:
+            batch = as_points(some, single_precision=True)
+            by_redshift = [
+                list(self.measure(Counter(galaxies, batch), model.lightest_halo))
+                for galaxies in model.run_batch(batch, redshifts)
+            ]
+            return zip(*by_redshift, strict=True)
+
+        return map_batches_or_raise(run_batch, draws, model.batch_size)

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple, Self
@@ -14,11 +15,11 @@ from emusam.cosmology import Cosmology
 from emusam.observables.measurement import Measurement
 from emusam.observables.quantities import find_observable, quantity_name
 from emusam.observations.axes import Axis
-from emusam.observations.conventions import stellar_mass_scatter
 from emusam.observations.covariance.shells import Shells
+from emusam.predictions.component import Estimate
 from emusam.predictions.counts import Forecast
 from emusam.predictions.field import Fields
-from emusam.predictions.predictor import DRAWS, Predictor, as_usually_seen
+from emusam.predictions.predictor import DRAWS, Predictor, as_usually_seen, is_emulated
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
 from emusam.runtime.units import finite_number, finite_numbers
@@ -118,24 +119,45 @@ class _Shell(NamedTuple):
     is_resolved: bool
 
     @classmethod
-    def of(cls, predictor: Predictor, m: Measurement, shares: Floats, exact: bool) -> "_Shell":
-        """Summed over these bins, of whose galaxies `shares` are found."""
-        estimate = predictor.estimate(m, exact)
-        band, bias = predictor.as_band(estimate, m, exact), estimate.bias
-        rising = np.argsort(m.log_centres)
-        if np.isnan(bias).any():  # An emulator of an earlier release does not know the halos.
-            some = predictor.first(_BIAS_DRAWS).estimate(m, exact=True)
-            bias = (some.phi * some.bias).sum(axis=0) / (some.phi.sum(axis=0) + 1e-300)
-            bias[rising] = np.maximum.accumulate(bias[rising])  # Bins beyond its last are empty.
+    def of(
+        cls,
+        predictor: Predictor,
+        measurement: Measurement,
+        estimate: Estimate,
+        shares: Floats,
+        exact: bool,
+    ) -> "_Shell":
+        """The sum over a measurement's bins, of whose galaxies the survey finds `shares`."""
+        band = predictor.as_band(estimate, measurement, exact)
+        rising = np.argsort(measurement.log_centres)
         counted = rising[shares[rising] > 0]
         if not band.complete[counted].all():
-            reached = m.log10_mass[rising[band.complete[rising]]]
+            reached = measurement.log10_mass[rising[band.complete[rising]]]
+            advice = f" to beyond {reached[0]:.1f} there" if len(reached) else ""
             raise InputError(
-                f"at z = {m.z:.2f} the forests lack the light halos of some of these galaxies; move"
-                " the limit" + (f" to beyond {reached[0]:.1f} there" if len(reached) else "")
+                f"at z = {measurement.z:.2f} the forests lack the light halos of some of these"
+                f" galaxies; move the limit{advice}"
             )
-        each = band.phi * shares * (m.high - m.low)
-        return cls(each.sum(axis=1), (each * bias).sum(axis=1), bool(band.resolved[counted].any()))
+        bias = estimate.bias
+        if np.isnan(bias).any():
+            bias = _bias_from_model(predictor, measurement, exact)
+        found = band.phi * shares * (measurement.high - measurement.low)
+        is_resolved = bool(band.resolved[counted].any())
+        return cls(found.sum(axis=1), (found * bias).sum(axis=1), is_resolved)
+
+
+def _bias_from_model(predictor: Predictor, measurement: Measurement, exact: bool) -> Floats:
+    """Each bin's mean bias, for an emulator of an earlier release, which lacks it."""
+    if exact:
+        raise InputError(
+            "a forecast's cosmic variance needs the galaxies' halos; add m_halo, m_host or bias to"
+            " the model's Catalogue"
+        )
+    (some,) = predictor.first(_BIAS_DRAWS).estimates([measurement], exact=True)
+    bias = (some.phi * some.bias).sum(axis=0) / (some.phi.sum(axis=0) + 1e-300)
+    rising = np.argsort(measurement.log_centres)
+    bias[rising] = np.maximum.accumulate(bias[rising])  # Bins beyond its last are empty.
+    return np.asarray(bias)
 
 
 def forecast(
@@ -144,6 +166,7 @@ def forecast(
     above: float | None = None,
     quantity: str = "stellar",
     *,
+    population: str = "all",
     brighter_than: float | None = None,
     apparent: bool = False,
     fields: int | None = None,
@@ -155,6 +178,7 @@ def forecast(
     draws: int = DRAWS,
     seed: int = 1,
     exact: bool = False,
+    workers: int | Executor | None = 1,
 ) -> Forecast:
     """How many galaxies a survey will find. Volumes and distances are in the run's cosmology.
 
@@ -163,6 +187,8 @@ def forecast(
         area: Its area in square degrees; or a list, with the area of each separate field.
         above: Count galaxies above this mass in log10 Msun, or this SFR in log10 Msun/yr.
         quantity: "stellar", "sfr" or "uv".
+        population: Which galaxies are counted, as for `emusam.predict`. Any but "all" runs the
+            real model.
         brighter_than: For "uv", count those brighter than this absolute AB magnitude.
         apparent: `brighter_than` is an apparent magnitude, in a filter that sees the rest UV.
         fields: Split `area` into this many equal fields, far enough apart to be independent.
@@ -176,52 +202,82 @@ def forecast(
         draws: How many of the posterior's draws to use.
         seed: Chooses the draws, and their random errors.
         exact: Run the real model on the same draws, in place of the emulator.
+        workers: For the real model, a number of local processes or any executor.
     """
     ends = finite_numbers(z, "z", (0, 20))
     if len(ends) != 2 or ends[0] >= ends[1]:
         raise InputError(f"z is {z}; give the survey's lowest and highest redshift, as in (8, 10)")
-    whole = as_usually_seen((ends[0], ends[1]), None, quantity, scatter, masses)
+    whole = as_usually_seen((ends[0], ends[1]), None, quantity, scatter, masses, population)
     survey = Fields.of(area, fields, aspect)
     axis = find_observable(quantity).axis
     selection = _Selection.of(axis, above, brighter_than, apparent, completeness)
     predictor = Predictor.load(run, draws, seed)
-    if not exact:
-        predictor.emulator.check_redshift(whole)
-    source = predictor.model if exact else predictor.emulator
-    cosmology = (predictor.model.measured if exact else predictor.emulator.cosmology).at({})
+    exact = exact or not is_emulated(whole)
+    predictor.check(whole, exact)
+    if exact:
+        cosmology = predictor.model.central_cosmology
+        rarest = predictor.model.rarest
+    else:
+        cosmology = predictor.emulator.cosmology.at({})
+        rarest = predictor.emulator.rarest
 
-    count = _FEWEST_SHELLS + int(math.log((1 + ends[1]) / (1 + ends[0])) / _LN_A_PER_SHELL)
-    points, weights = np.polynomial.legendre.leggauss(count)
-    redshifts, depths = ends.mean() + np.ptp(ends) / 2 * points, np.ptp(ends) / 2 * weights
+    redshifts, depths = _shells(ends)
     volumes = survey.solid_angle * depths * cosmology.volume_element(redshifts)
     all_edges, shares = selection.bins(redshifts, cosmology)
+    measurements = [
+        as_usually_seen(each, edges, quantity, scatter, masses, population)
+        for each, edges in zip(redshifts.tolist(), all_edges, strict=True)
+    ]
+    estimates = predictor.estimates(measurements, exact, workers)
+    shells = [
+        _Shell.of(predictor, measurement, estimate, shares, exact)
+        for measurement, estimate in zip(measurements, estimates, strict=True)
+    ]
+    expected = volumes @ np.array([shell.density for shell in shells])
+    biased = volumes * np.array([shell.biased for shell in shells]).T
 
-    def at(z: float, edges: Floats) -> _Shell:
-        measurement = as_usually_seen(whole.z, edges, quantity, scatter, masses).at(z)
-        if scatter is None and measurement.scatter:
-            measurement = measurement.with_scatter(stellar_mass_scatter(z))
-        return _Shell.of(predictor, measurement, shares, exact)
-
-    shells = map(at, redshifts.tolist(), all_edges)
-    density, biased, is_resolved = map(np.array, zip(*shells, strict=True))
-    expected, biased = volumes @ density, volumes * biased.T
     # Each Gauss-Legendre point lies inside the shell that its weight stands for.
     matter = survey.density_covariance(Shells(cosmology, ends[0] + np.r_[0, np.cumsum(depths)]))
     spread = np.sqrt(np.maximum(((biased @ matter) * biased).sum(axis=1), 0))
-    fewest = source.rarest * _UNRESOLVED_RANGE * abs(axis.scale) * volumes.sum()
-    resolved = bool(is_resolved.any() and np.quantile(expected, 0.975) >= fewest / len(volumes))
+    fewest = rarest * _UNRESOLVED_RANGE * abs(axis.scale) * volumes.sum()
+    is_reached = np.quantile(expected, 0.975) >= fewest / len(volumes)
+    resolved = bool(is_reached and any(shell.is_resolved for shell in shells))
     if not resolved:
         logger.warning("These galaxies are rarer than the forests resolve; the count is a guess")
-    limit = f"{quantity_name(quantity)} {'>' if axis.scale > 0 else '<'} {selection.limit:g}"
     meta = {
-        "survey": f"{limit}{' (apparent)' * apparent} at {whole.redshift_label}, in "
-        f"{survey.areas.sum():g} square degrees",
+        "survey": _survey_in_words(whole, selection, survey),
         "z_range": ends.tolist(),
         "fields": len(survey.areas),
         "aspect": survey.aspect,
+        "population": population,
         "masses": masses,
         "exact": exact,
     }
-    cosmic_variance, bias = np.array([spread, biased.sum(axis=1)]) / (expected + 1e-300)
-    volume = float(volumes.sum())
-    return Forecast(expected, cosmic_variance, bias, volume, resolved, float(fewest), meta, seed)
+    return Forecast(
+        expected=expected,
+        cosmic_variance=spread / (expected + 1e-300),
+        bias=biased.sum(axis=1) / (expected + 1e-300),
+        volume=float(volumes.sum()),
+        resolved=resolved,
+        fewest=float(fewest),
+        meta=meta,
+        seed=seed,
+    )
+
+
+def _shells(ends: Floats) -> tuple[Floats, Floats]:
+    """The redshifts at which a survey's counts are taken, and each one's depth in z."""
+    count = _FEWEST_SHELLS + int(math.log((1 + ends[1]) / (1 + ends[0])) / _LN_A_PER_SHELL)
+    points, weights = np.polynomial.legendre.leggauss(count)
+    half_depth = np.ptp(ends) / 2
+    return ends.mean() + half_depth * points, half_depth * weights
+
+
+def _survey_in_words(whole: Measurement, selection: _Selection, survey: Fields) -> str:
+    sign = ">" if selection.axis.scale > 0 else "<"
+    limit = f"{quantity_name(whole.quantity)} {sign} {selection.limit:g}"
+    if selection.apparent:
+        limit += " (apparent)"
+    if whole.population != "all":
+        limit = f"{whole.population}, {limit}"
+    return f"{limit} at {whole.redshift_label}, in {survey.areas.sum():g} square degrees"

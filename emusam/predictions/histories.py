@@ -1,26 +1,23 @@
 """Densities over a posterior: summed over galaxies through time, or cumulative at one time."""
 
-from collections.abc import Mapping
 from concurrent.futures import Executor
+from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emusam.observables.measurement import Redshift
+from emusam.models import Catalogue, Params
+from emusam.observables.measurement import Measurement, Redshift
 from emusam.observables.quantities import find_observable, quantity_name
-from emusam.observations.axes import MASS
+from emusam.observations.axes import MASS, Axis
 from emusam.predictions.curve import Curve, Variable
-from emusam.predictions.predictor import DRAWS, Predictor, as_usually_seen
+from emusam.predictions.predictor import DRAWS, Predictor, as_usually_seen, is_emulated
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError, suggest
-from emusam.runtime.progress import Progress
 from emusam.runtime.units import finite_number, finite_numbers
-from emusam.runtime.workers import Workers
-
-if TYPE_CHECKING:
-    from emusam.predictions.exact import ExactModel
+from emusam.statistics import Total
 
 EXACT_DRAWS = 128
 """The default for results that run the real model."""
@@ -40,7 +37,22 @@ HISTORIES = {
 
 _FOREST_SIZE = 0.4  # A sum over all galaxies needs fewer trees than a mass function's bins.
 _FINE_BINS = 4  # In each default bin, for a cumulative density.
-_MARGINAL_SHARE = 0.05
+_ALL_MASSES = (-19.0, 19.0)  # log10 Msun
+
+
+@dataclass(frozen=True)
+class _ColumnTotal(Total):
+    """The sum of one column of a catalogue, with none of an observer's errors."""
+
+    column: str
+
+    masses = "true"
+
+    def __post_init__(self) -> None:
+        vars(self)["columns"] = (self.column,)
+
+    def value(self, galaxies: Catalogue, params: Params) -> Any:
+        return getattr(galaxies, self.column)
 
 
 def predict_history(
@@ -48,6 +60,7 @@ def predict_history(
     z: ArrayLike = (0, 1, 2, 3, 4, 6, 8, 10, 12),
     *,
     above: float | None = None,
+    population: str = "all",
     run: str | Path | None = None,
     draws: int = EXACT_DRAWS,
     seed: int = 1,
@@ -63,50 +76,42 @@ def predict_history(
         z: The redshifts.
         above: Count only galaxies above this true stellar mass, in log10 Msun. By default every
             galaxy that the forests resolve is counted.
+        population: Which galaxies are counted, as for `emusam.predict`.
         run: A run folder, or a shipped run, as for `emusam.predict`.
         draws: How many of the posterior's draws to use.
         seed: Chooses the draws, and a random draw of each forest's noise.
         workers: A number of local processes, or any executor.
     """
     from emusam.predictions.exact import HIGHEST_Z
+    from emusam.predictions.measured import measure_exactly
 
     if name not in HISTORIES:
         raise InputError(f"unknown history {name!r}; {suggest(str(name), HISTORIES)}")
     redshifts = finite_numbers(z, "z", (0, HIGHEST_Z))
     limit = None if above is None else finite_number(above, "above", (0, 14), MASS.unit)
     predictor = Predictor.load(run, draws, seed)
-    context = predictor.model, predictor.points, HISTORIES[name].name, limit
-    rows = []
-    with Workers(context, workers) as pool, Progress("Redshifts", len(redshifts)) as progress:
-        for row in pool.each(_summed, redshifts.tolist()):
-            rows.append(row)
-            progress.advance()
-    total, noise, marginal = np.transpose(rows, (2, 1, 0))
-    errors = np.random.default_rng([seed, 1]).standard_normal(total.shape)
-    values = total * np.exp(errors * noise / (total + 1e-300))
-    lacking = np.median(marginal / (total + 1e-300), axis=0) > _MARGINAL_SHARE
-    resolved = (np.median(total, axis=0) > 0) & ~(lacking & (limit is not None))
+    low = np.array([_ALL_MASSES[0] if limit is None else limit])
+    high = np.array([_ALL_MASSES[1]])
+    total = _ColumnTotal(HISTORIES[name].name)
+    measurements = [
+        Measurement(low, high, each, population=population, statistic=total)
+        for each in redshifts.tolist()
+    ]
+    model = predictor.model.with_forests(_FOREST_SIZE)
+    measured = measure_exactly(model, predictor.points, measurements, workers)
+
+    per_dex = np.hstack([each.values for each in measured])
+    relative_noise = np.hstack([each.noise for each in measured]) / (per_dex + 1e-300)
+    errors = np.random.default_rng([seed, 1]).standard_normal(per_dex.shape)
+    values = per_dex * (high - low) * np.exp(errors * relative_noise)
+    resolved = np.median(per_dex, axis=0) > 0
+    if limit is not None:
+        resolved &= np.hstack([each.complete for each in measured]).mean(axis=0) >= 0.5
+    meta: dict[str, Any] = {"above": limit}
+    if population != "all":
+        meta["population"] = population
     y = HISTORIES[name]._replace(name=name)
-    return Curve(redshifts, values, resolved, Variable("z", "", "$z$"), y, {"above": limit})
-
-
-def _summed(
-    context: tuple["ExactModel", Mapping[str, Floats], str, float | None], z: float
-) -> list[tuple[float, float, float]]:
-    """For each draw: the sum, its noise, and the part that lies in the lightest halos."""
-    from emusam.observables.noise import sampling_covariance
-
-    model, points, column, limit = context
-    epoch, rows = model.epoch(z, _FOREST_SIZE), []
-    for galaxies, _ in epoch.evolved(model.complete(points)):
-        counted = galaxies.m_star > (0 if limit is None else 10**limit)
-        each = galaxies.count * getattr(galaxies, column) * counted
-        weight = galaxies.tree_weight
-        by_tree = np.bincount(galaxies.tree, each, len(weight)).astype(float)
-        noise = sampling_covariance(by_tree[:, None], weight, galaxies.tree_order).item() ** 0.5
-        marginal = (each * weight[galaxies.tree]) @ epoch.is_marginal(galaxies)
-        rows.append((float(weight @ by_tree), noise, float(marginal)))
-    return rows
+    return Curve(redshifts, values, resolved, Variable("z", "", "$z$"), y, meta)
 
 
 def predict_cumulative(
@@ -115,6 +120,7 @@ def predict_cumulative(
     quantity: str = "stellar",
     *,
     weighted: bool = False,
+    population: str = "all",
     scatter: float | None = None,
     masses: str = "observed",
     run: str | Path | None = None,
@@ -127,37 +133,66 @@ def predict_cumulative(
     Args:
         z: The redshift; or a bin's two limits, for the mean over its comoving volume.
         at: The limits, in log10 Msun, log10 Msun/yr or absolute AB magnitudes.
-        quantity: As for `emusam.predict`, like the arguments that are not listed here.
+        quantity: "stellar", "hi", "sfr" or "uv", as for `emusam.predict`.
         weighted: Sum the galaxies' masses in Msun, or their SFRs in Msun/yr, not their number.
+        population: Which galaxies are counted, as for `emusam.predict`.
+        scatter: The random error in dex, or in magnitudes, as for `emusam.predict`.
+        masses: "observed" stellar masses carry each draw's systematic error; "true" ones do not.
+        run: A run folder, or a shipped run, as for `emusam.predict`.
+        draws: How many of the posterior's draws to use.
+        seed: Chooses the draws, and their random errors.
+        exact: Run the real model on the same draws, in place of the emulator.
     """
     observable = find_observable(quantity)
     axis = observable.axis
-    first, last, step = axis.usual
-    if weighted and axis.scale < 0:
+    is_light = axis.scale < 0
+    if weighted and is_light:
         raise InputError("magnitudes cannot be summed; leave out weighted")
+    first, last, step = axis.usual
     limits = np.arange(first, last + step / 2, step) if at is None else at
     limits = finite_numbers(limits, "at", (axis.limits[0] + 1, axis.limits[1] - 1), axis.unit)
-    # The bins run on well beyond the default ones, to where there are no more galaxies.
-    rarest = np.clip(last + 1.5 if axis.scale > 0 else first - 4, *np.add(axis.limits, [0.5, -0.5]))
-    ends = min(rarest, limits.min()), max(rarest, limits.max())
-    edges = np.unique(np.append(np.arange(*ends, 2 * step / _FINE_BINS), [*limits, *ends]).round(6))
-    measurement = as_usually_seen(z, edges, quantity, scatter, masses)
+    edges = _fine_edges(axis, limits)
+    measurement = as_usually_seen(z, edges, quantity, scatter, masses, population)
     predictor = Predictor.load(run, draws, seed)
-    if not exact:
-        predictor.emulator.check_redshift(measurement)
+    exact = exact or not is_emulated(measurement)
+    predictor.check(measurement, exact)
     band = predictor.band(measurement, exact)
-    each = band.phi * np.diff(edges) * (10**band.centres if weighted else 1)
-    summed = np.pad(each.cumsum(axis=1), ((0, 0), (1, 0)))
-    place = np.searchsorted(edges, limits.round(6))
-    if axis.scale > 0:
-        summed = np.pad(each[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
-    resolved = band.resolved[np.clip(place - (axis.scale < 0), 0, len(edges) - 2)]
-    y = Variable("number_density", "1 / Mpc3", r"cumulative $n$  [$" + _PER_VOLUME[2:])
+
+    in_bins = band.phi * np.diff(edges)
     if weighted:
-        y = HISTORIES["stellar_density" if axis == MASS else "sfr_density"]
-        y = Variable("density", y.unit, r"cumulative $\rho$  [" + y.label.partition("[")[2])
+        in_bins = in_bins * 10**band.centres
+    edge = np.searchsorted(edges, limits.round(6))
+    if is_light:
+        beyond_edges = np.pad(in_bins.cumsum(axis=1), ((0, 0), (1, 0)))
+        nearest_bin = edge - 1
+    else:
+        beyond_edges = np.pad(in_bins[:, ::-1].cumsum(axis=1)[:, ::-1], ((0, 0), (0, 1)))
+        nearest_bin = edge
+    resolved = band.resolved[np.clip(nearest_bin, 0, len(edges) - 2)]
+
     meta: dict[str, Any] = {"z": measurement.z, "quantity": quantity_name(quantity)}
-    meta |= {"z_range": list(measurement.z_range)} if measurement.z_range else {}
+    if measurement.z_range:
+        meta["z_range"] = list(measurement.z_range)
+    if population != "all":
+        meta["population"] = population
     meta |= {"masses": masses, "scatter": measurement.scatter}
     x = Variable(axis.column, axis.unit, observable.label)
-    return Curve(limits, summed[:, place], resolved, x, y, meta)
+    return Curve(limits, beyond_edges[:, edge], resolved, x, _cumulative(axis, weighted), meta)
+
+
+def _fine_edges(axis: Axis, limits: Floats) -> Floats:
+    """Edges that include the limits, and run on to where there are no more galaxies."""
+    first, last, step = axis.usual
+    rarest = last + 1.5 if axis.scale > 0 else first - 4
+    rarest = np.clip(rarest, axis.limits[0] + 0.5, axis.limits[1] - 0.5)
+    ends = (min(rarest, limits.min()), max(rarest, limits.max()))
+    even = np.arange(*ends, 2 * step / _FINE_BINS)
+    return np.unique(np.append(even, [*limits, *ends]).round(6))
+
+
+def _cumulative(axis: Axis, weighted: bool) -> Variable:
+    if not weighted:
+        return Variable("number_density", "1 / Mpc3", r"cumulative $n$  [$\mathrm{Mpc}^{-3}$]")
+    density = HISTORIES["stellar_density" if axis == MASS else "sfr_density"]
+    unit_label = density.label.partition("[")[2]
+    return Variable("density", density.unit, rf"cumulative $\rho$  [{unit_label}")

@@ -48,13 +48,14 @@ def learn(
     workers: int | Executor | None = 1,
 ) -> Emulator:
     """The emulator of these runs. `derive` gives the model's derived parameters."""
-    physical = (*model.physics.parameters, *model.physics.options, *COSMOLOGY_OPTIONS)
+    ours = model.tree_model
+    physical = (*ours.physics.parameters, *ours.physics.options, *COSMOLOGY_OPTIONS)
     physical += (*COSMOLOGY_PARAMETERS, *HALO_PARAMETERS)
     applied = [name for name in space.names if name not in physical]
     offsets = [name for name in applied if name not in (*NUISANCE, *OBSERVING, "mu_pivot")]
     scope, nuisance = runs[0][0].scope, [*NUISANCE, *offsets]
     empty = Emulator(
-        space, model.fixed, nuisance, {}, scope.z_max, model.rarest, (), model.measured, applied
+        space, model.fixed, nuisance, {}, scope.z_max, model.rarest, (), ours.measured, applied
     )
     steps = min(sum(len(wave.points) for wave, _ in runs) // 8, _MOST_DERIVED_STEPS)
     derived = None if derive is None else learn_derived(space, derive, seed, steps)

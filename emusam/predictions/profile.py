@@ -28,15 +28,15 @@ _MARGINAL_SHARE = 0.05  # Of the galaxies above the limit, those in the lightest
 _MARGIN = 0.5  # dex below the limit, from which a profile is held level.
 
 
-def histogram(mass: Floats, weight: Floats) -> Floats:
-    """Galaxies per Mpc^3 in each of `CELLS`. The first also holds all that are lighter."""
-    cell = (np.log10(np.maximum(mass, 1.0)) / (CELLS[1] - CELLS[0])).astype(int)
-    return np.bincount(np.minimum(cell, len(CELLS) - 2), weight, len(CELLS) - 1).astype(float)
-
-
 def make_profile(galaxies: Floats, marginal: Floats) -> Floats:
-    """The profile of a `histogram`, given that of the galaxies in the forest's lightest halos."""
-    above, marginal_above = (np.append(np.cumsum(c[::-1])[::-1], 0) for c in (galaxies, marginal))
+    """The profile of some galaxies.
+
+    Args:
+        galaxies: Their number per Mpc^3 in each of `CELLS`.
+        marginal: The same for those in the forest's lightest halos.
+    """
+    above = _above_each_edge(galaxies)
+    marginal_above = _above_each_edge(marginal)
     anchor = max(float(np.interp(-_ANCHOR_DENSITY, -above, CELLS)), LIGHTEST - 1)
     # The floor keeps out the far tail of the lightest galaxies' wide scatter in HI.
     unresolved = CELLS[marginal_above > _MARGINAL_SHARE * above + FLOOR]
@@ -50,9 +50,17 @@ def make_profile(galaxies: Floats, marginal: Floats) -> Floats:
 
 
 def in_nodes(counts: Floats, anchor: float) -> Floats:
-    """The part of a `histogram` that lies in the cell of each node."""
-    above = np.append(np.cumsum(counts[::-1])[::-1], 0)
-    return -np.diff(np.interp(anchor + _BOUNDS, CELLS, above))
+    """The part of a histogram that lies in the cell of each node.
+
+    Args:
+        counts: The histogram, in `CELLS`.
+        anchor: That of the profile, in log10 Msun.
+    """
+    return -np.diff(np.interp(anchor + _BOUNDS, CELLS, _above_each_edge(counts)))
+
+
+def _above_each_edge(counts: Floats) -> Floats:
+    return np.append(np.cumsum(counts[::-1])[::-1], 0)
 
 
 def central_values(nodes: Floats) -> Floats:

@@ -12,20 +12,23 @@ import numpy as np
 
 from emusam.cosmology.settings import WMAP9
 from emusam.emulator import sobol_points
-from emusam.observables.measurement import Measurement
+from emusam.models import Params
+from emusam.models.parameters import as_points
+from emusam.observables.counter import Counter
+from emusam.observables.measurement import Measurement, columns_needed
+from emusam.observables.noise import blocks_of, with_variances
 from emusam.observables.quantities import find_observable
+from emusam.predictions import profiling
 from emusam.predictions.exact import ExactModel
 from emusam.predictions.profile import ANCHOR
 from emusam.predictions.scope import BASIC, Scope
 from emusam.priors import ParameterSpace
 from emusam.runtime import files
 from emusam.runtime.arrays import Floats
-from emusam.runtime.batches import each_point, sparing_others
+from emusam.runtime.batches import map_batches
 from emusam.runtime.errors import InputError, Stopped
-from emusam.runtime.lanes import LANES
 from emusam.runtime.progress import Progress
 from emusam.runtime.workers import Workers
-from emusam.sam import Galaxies, Params
 
 logger = logging.getLogger(__name__)
 
@@ -71,10 +74,10 @@ class Wave:
         return tuple(each for each in held if each != "hi" or self.z == 0)
 
     @property
-    def forest(self) -> tuple[float, float, int]:
-        """The arguments of `ExactModel.epoch`."""
+    def forest(self) -> tuple[float, int]:
+        """The arguments of `ExactModel.with_forests` that give its own forest."""
         stream = 1 + list(_FOREST_SIZES).index(self.purpose) + len(_FOREST_SIZES) * self.index
-        return self.z, _FOREST_SIZES[self.purpose], stream
+        return _FOREST_SIZES[self.purpose], stream
 
 
 Outcome = Mapping[str, Floats]
@@ -164,48 +167,45 @@ def run_waves(
     return [files.load(path, *FORMAT).arrays for path in paths]
 
 
-def _recipe(model: ExactModel, wave: Wave, laws: object) -> dict[str, object]:
+def _recipe(exact: ExactModel, wave: Wave, laws: object) -> dict[str, object]:
     """All that decides a wave's outcome, beside its points."""
+    model = exact.with_forests(*wave.forest).tree_model
     recipe: dict[str, object] = {
-        "forest": asdict(model.forest_settings(*wave.forest)),
+        "forest": asdict(model.forest_settings(wave.z)),
         "cosmology": asdict(model.cosmology),
         "accuracy": asdict(model.accuracy),
-        "fixed": model.fixed,
+        "fixed": exact.fixed,
         "laws": laws,
         "z": wave.z,
     }
     # Defaults are left out, so that the runs of earlier releases keep their digests.
-    recipe |= {} if model.measured == WMAP9 else {"measured": asdict(model.measured)}
-    return recipe | ({} if wave.scope == BASIC else {"quantities": wave.quantities})
+    if model.measured != WMAP9:
+        recipe["measured"] = asdict(model.measured)
+    if wave.scope != BASIC:
+        recipe["quantities"] = wave.quantities
+    return recipe
 
 
-def _run_wave(model: ExactModel, task: tuple[tuple[str, ...], Wave]) -> dict[str, Floats]:
+def _run_wave(exact: ExactModel, task: tuple[tuple[str, ...], Wave]) -> dict[str, Floats]:
     names, wave = task
-    epoch = model.epoch(*wave.forest)
-    judged = () if wave.is_training else wave.quantities
-    measurements = {quantity: Measurement.of(wave.z, quantity=quantity) for quantity in judged}
+    measurements = {
+        each: Measurement.of(wave.z, None, each, uses_recipe=False) for each in wave.quantities
+    }
+    realisation = exact.with_forests(*wave.forest).model.realisation(wave.z)
+    model = realisation.prepared([wave.z], columns_needed(measurements.values()))
 
-    def measure(galaxies: Galaxies, params: Params) -> dict[str, Floats]:
+    def run_batch(some: Sequence[Params]) -> list[dict[str, Floats]]:
+        batch = as_points(some, single_precision=True)
+        (galaxies,) = model.run_batch(batch, [wave.z])
         if not np.isfinite(galaxies.m_star + galaxies.m_ism).all():
             raise ArithmeticError("a galaxy's mass was not finite")
-        found = {}
-        for quantity in wave.quantities:
-            observable = find_observable(quantity)
-            found[f"{quantity}/profile"] = shape = epoch.profile(galaxies, params, observable)
-            if wave.purpose == "posterior":
-                found[f"{quantity}/bias"] = epoch.bias(galaxies, params, observable, shape[ANCHOR])
-        for quantity, measurement in measurements.items():
-            measured = measurement.mass_function(galaxies, params)
-            found |= {f"{quantity}/phi": measured.phi, f"{quantity}/noise": measured.error}
-        return found
+        found = _record(wave, Counter(galaxies, batch), measurements, model.lightest_halo)
+        return [{key: values[row] for key, values in found.items()} for row in range(len(some))]
 
-    def batch(some: Sequence[Params]) -> list[dict[str, Floats]]:
-        return each_point(measure, epoch.snapshot.evolve_together(some), some)
-
-    points = [{**model.fixed, **dict(zip(names, p, strict=True))} for p in wave.points.tolist()]
+    points = exact.complete(dict(zip(names, wave.points.T, strict=True)))
     outcome: dict[str, Floats] = {}
     failures = []
-    for row, found in enumerate(sparing_others(batch, points, LANES)):
+    for row, found in enumerate(map_batches(run_batch, points, model.batch_size)):
         if isinstance(found, Exception):  # A user's law may fail in a corner of its prior.
             failures.append(f"{type(found).__name__}: {found}")
             continue
@@ -220,3 +220,23 @@ def _run_wave(model: ExactModel, task: tuple[tuple[str, ...], Wave]) -> dict[str
             "%d runs at z = %g failed. The first: %s", len(failures), wave.z, failures[0]
         )
     return outcome
+
+
+def _record(
+    wave: Wave, counter: Counter, measurements: Mapping[str, Measurement], lightest_halo: float
+) -> dict[str, Floats]:
+    """The `Outcome` of one batch."""
+    found = {}
+    for quantity, measurement in measurements.items():
+        observable = measurement.observable
+        profiles = profiling.profiles(counter, observable, lightest_halo)
+        found[f"{quantity}/profile"] = profiles
+        if wave.purpose == "posterior":
+            anchors = profiles[:, ANCHOR]
+            found[f"{quantity}/bias"] = profiling.bias_at_nodes(counter, observable, anchors)
+        if not wave.is_training:
+            blocks = [blocks_of([(counter, measurement)], row) for row in range(len(profiles))]
+            phi, variance = zip(*(with_variances(each, 1) for each in blocks), strict=True)
+            found[f"{quantity}/phi"] = np.array(phi)[:, 0]
+            found[f"{quantity}/noise"] = np.sqrt(variance)[:, 0, 0]
+    return found

@@ -17,6 +17,7 @@ from emusam.results.plots.convergence import plot_convergence as plot_convergenc
 from emusam.results.plots.corner import plot_corner as plot_corner
 from emusam.results.plots.curves import (
     plot_curve as plot_curve,
+    plot_data as plot_data,
     plot_forecast as plot_forecast,
     plot_history as plot_history,
     plot_mass_function as plot_mass_function,

@@ -2,14 +2,14 @@
 
 import logging
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from emusam.config.named import load_named
+from emusam.config.named import load_all_named
 from emusam.folder import PREDICTIONS
-from emusam.observations.mass_function import places
 from emusam.predictions.checks import Check, check_predictions
 from emusam.predictions.predictor import DRAWS
 from emusam.predictions.runs import find_run
@@ -27,13 +27,14 @@ def check_fitted(run: Run, seed: int = 1) -> list[Check]:
 
     The errors are the likelihood's: the data's, the forest's noise and the discrepancy terms.
     """
-    covariance = run.covariance
-    vectors = run.posterior.vectors.reshape(-1, len(covariance))
-    vectors = np.random.default_rng(seed).permutation(vectors)[:_MOST_FITTED_DRAWS]
-    return [
-        Check.of(data, vectors[:, part], True, seed, covariance[part, part])
-        for data, part in zip(run.analysis.data, places(run.analysis.data), strict=True)
-    ]
+    vector = run.analysis.vector
+    models = run.posterior.vectors.reshape(-1, len(vector))
+    models = np.random.default_rng(seed).permutation(models)[:_MOST_FITTED_DRAWS]
+    checks = []
+    for index, data in enumerate(vector.sets):
+        covariance = vector.covariance_of(index, run.covariance)
+        checks.append(Check.of(data, vector.values_of(index, models), True, seed, covariance))
+    return checks
 
 
 def check_named(
@@ -44,22 +45,30 @@ def check_named(
     seed: int = 1,
     exact: bool = False,
     hints: Mapping[str, Any] | None = None,
+    workers: int | Executor | None = 1,
 ) -> list[Check]:
     """Check bundled sets and files by name; with no names, the fitted data and all other sets.
 
     Files are read with `hints`, as a fit would read them. A run that has no emulator across
     redshift checks them with the real model, and leaves out the other bundled sets.
     """
-    data, opened = [load_named(name, hints) for name in names], Run.load(find_run(run))
     if hints and not names:
         raise InputError("hints describe a table; name one")
-    fitted = [] if names else check_fitted(opened, seed)
-    if not (exact or opened.folder.has(PREDICTIONS)):
-        if not names:
-            logger.info("To check other sets too, run: emusam train %s --predictions", run)
-            return fitted
-        exact = True
-    return [*fitted, *check_predictions(data or None, run, draws=draws, seed=seed, exact=exact)]
+    opened = Run.load(find_run(run))
+    options: dict[str, Any] = {"draws": draws, "seed": seed, "workers": workers}
+    is_emulated = opened.folder.has(PREDICTIONS)
+    if names:
+        data = [each for name in names for each in load_all_named(name, hints)]
+        return check_predictions(data, run, exact=exact or not is_emulated, **options)
+
+    fitted = check_fitted(opened, seed)
+    if opened.config.model.external is not None:
+        logger.info("To check other sets too, name them. The model then runs for each draw")
+        return fitted
+    if not (exact or is_emulated):
+        logger.info("To check other sets too, run: emusam train %s --predictions", run)
+        return fitted
+    return [*fitted, *check_predictions(None, run, exact=exact, **options)]
 
 
 def check_table(checks: Sequence[Check]) -> Table:

@@ -112,18 +112,22 @@ def _differences(first: Run, other: Run) -> list[str]:
         or ours.likelihood.lopsided != theirs.likelihood.lopsided
     ):
         found.append(f"{pair} have different covariances, which alone moves ln Z and chi2.")
+    models = [run.config.model.external for run in (first, other)]
     forests = [
         (run.config.forest, run.config.nodes, run.analysis.cosmology) for run in (first, other)
     ]
-    if forests[0] != forests[1]:
+    if not any(models) and forests[0] != forests[1]:
         found.append(f"{pair} have different forests, whose noise alone moves ln Z and chi2.")
     return found
 
 
 def _measured(run: Run) -> Floats:
-    """Each bin's redshift, limits and density."""
-    sets = run.analysis.data
-    return np.vstack([np.column_stack([np.full(len(s), s.z), s.low, s.high, s.phi]) for s in sets])
+    """Each bin's redshift, limits and value."""
+    rows = [
+        np.column_stack([np.full(len(data), data.z), data.low, data.high, data.values])
+        for data in run.analysis.data
+    ]
+    return np.vstack(rows)
 
 
 def _order(run: Run) -> Ints:

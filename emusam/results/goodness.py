@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 
 from emusam.likelihood.gaussian import Gaussian
+from emusam.observations import DataSet
 from emusam.observations.conventions import survey_name
-from emusam.observations.mass_function import MassFunction, deviance_of, places
 from emusam.priors import Normal
 from emusam.results.run import Run
 from emusam.sampling.diagnostics import crowded_limits
@@ -28,19 +28,27 @@ class Goodness:
 
     @classmethod
     def of(cls, run: Run) -> Self:
-        """This reads the run's data, and so runs any observable of the user's own."""
-        data, result, settings = run.analysis.data, run.posterior, run.config.likelihood
+        """Judge a run's best draw. This runs any model or observable of the user's own.
+
+        Args:
+            run: One that has draws.
+        """
+        vector = run.analysis.vector
+        result = run.posterior
+        settings = run.config.likelihood
         model = np.asarray(result.vectors[result.best], dtype=float)
         if settings.model_covariance == "each_point":
             best = run.analysis.complete(result.best_params)
             covariance = run.analysis.likelihood.compare(best).covariance
         else:
             covariance = run.covariance
-        observed = np.concatenate([each.phi for each in data])
-        missed = deviance_of(data).differences(model) if settings.lopsided else model - observed
+        missed = (
+            vector.deviance.differences(model) if settings.lopsided else model - vector.observed
+        )
+
         bins: dict[str, list[int]] = {}
-        for each, part in zip(data, places(data), strict=True):
-            bins.setdefault(survey_of(each), []).extend(range(part.start, part.stop))
+        for data, part in zip(vector.sets, vector.places, strict=True):
+            bins.setdefault(survey_of(data), []).extend(range(part.start, part.stop))
         surveys = {
             name: (Gaussian(covariance[np.ix_(own, own)]).chi_squared(missed[own]), len(own))
             for name, own in bins.items()
@@ -48,13 +56,18 @@ class Goodness:
         return cls(Gaussian(covariance).chi_squared(missed), len(missed), surveys)
 
 
-def survey_of(data: MassFunction) -> str:
-    """The name under which a set is listed with others. Constraints go by their own names."""
-    return (
-        data.survey
-        if data.quantity in ("stellar", "uv") and data.survey
-        else survey_name(data.name)
-    )
+def survey_of(data: DataSet) -> str:
+    """The name under which a set is listed with others.
+
+    A survey's main counts go by its name, and whatever else it measured by a name of its own.
+
+    Args:
+        data: The set.
+    """
+    is_main = data.quantity in ("stellar", "uv") and data.population == "all"
+    if is_main and data.survey:
+        return data.survey
+    return survey_name(data.name)
 
 
 def piled_parameters(run: Run) -> dict[str, str]:

@@ -2,7 +2,7 @@
 
 import re
 
-from emusam.sam.parameters import UNITS
+from emusam.models.parameters import UNITS
 
 MEANINGS = {
     "tau_cool": "time for hot gas to cool today, in a light halo",
@@ -40,6 +40,9 @@ MEANINGS = {
     "z_early": "redshift at which early galaxies give way to later ones",
     "f_yung": "share of the way from Tinker's halo mass function to Yung's",
     "sfrd_offset": "error shared by all measured star formation rate densities",
+    "sfr_offset": "error shared by all measured mean star formation rates",
+    "ssfr_offset": "added to the specific star formation rates by which galaxies are classed",
+    "ssfr_scatter": "random error of those specific star formation rates",
     "mu": "measured less true stellar mass, at mu_pivot",
     "mu_z": "further offset in stellar mass, times z / (1 + z)",
     "kappa": "slope of that offset with log stellar mass",
@@ -54,10 +57,10 @@ def meaning(name: str) -> str:
     """A phrase on what the parameter does."""
     if name not in MEANINGS and (found := re.fullmatch(r"(mu|kappa)_(\w+)", name)):
         return f"{found[2]}'s own {'offset' if found[1] == 'mu' else 'slope'} in stellar mass"
-    return MEANINGS.get(name, "a parameter of your own law or observable")
+    return MEANINGS.get(name, "a parameter of your own law, observable or statistic")
 
 
 def unit(name: str) -> str:
     """Its unit; "-" if it is a plain number."""
-    is_offset = name == "sfrd_offset" or name.startswith("mu_")
+    is_offset = name.startswith("mu_")
     return UNITS.get(name, "dex" if is_offset else "-").replace(" ", "")

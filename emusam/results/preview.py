@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from emusam.observables.measurement import Measurement
-from emusam.observations import MassFunction
+from emusam.observations import DataSet
 from emusam.predictions.band import Band
-from emusam.predictions.predictor import Predictor
+from emusam.predictions.predictor import Predictor, is_emulated
 from emusam.results.plots.bands import SIZE, plot_band
 from emusam.results.plots.curves import plot_mass_function
 from emusam.runtime.errors import InputError
@@ -26,14 +26,16 @@ _SUSPICIOUS = 0.25  # dex. The bundled surveys that were not fitted lie closer t
 class Preview:
     """The data, and the prediction in their bins; or else the reason why there is none."""
 
-    data: MassFunction
+    data: DataSet
     band: Band | None
     reason: str = ""
 
     @classmethod
-    def of(cls, data: MassFunction) -> Self:
+    def of(cls, data: DataSet) -> Self:
         """Predict the data as they were measured."""
         measurement = replace(Measurement.like(data.with_limits()), survey="")
+        if not is_emulated(measurement):
+            return cls(data, None, "For that, run emusam check on it, which runs the real model.")
         try:
             measurement = measurement.at(0.0) if data.quantity == "hi" else measurement
             measurement.check_recipe()
@@ -46,7 +48,7 @@ class Preview:
         """The median over bins of log10(data / prediction), or NaN if they share none."""
         if self.band is None:
             return np.nan
-        phi, model = self.data.with_limits().phi, self.band.quantile(0.5)
+        phi, model = self.data.with_limits().values, self.band.quantile(0.5)
         both = (phi > 0) & (model > 0)
         return float(np.median(np.log10(phi[both] / model[both]))) if both.any() else np.nan
 

@@ -70,6 +70,14 @@ class Run:
             raise InputError(f"{self.folder} has no draws yet; run emusam infer on it first")
         return self.result
 
+    def models(self, index: int) -> Floats:
+        """The exact model of one fitted set, by (chain, draw, bin), in the unit of that set.
+
+        Args:
+            index: The set's place in `analysis.data`.
+        """
+        return self.analysis.vector.values_of(index, self.posterior.vectors)
+
     @cached_property
     def design_validation(self) -> Validation | None:
         """The first emulator's error over the whole prior, if it was trained in this folder."""

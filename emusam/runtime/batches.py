@@ -1,56 +1,62 @@
-"""Work on several points at once, in which one point's failure spares the others."""
+"""Work on several points at once, in which one point's failure does not stop the others."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from emusam.runtime.errors import StorageError
+from emusam.runtime.errors import CatalogueError, StorageError
 
 Point = TypeVar("Point")
 Result = TypeVar("Result")
 
-
-class _PointFailed(Exception):
-    def __init__(self, index: int, error: Exception) -> None:
-        super().__init__(index, error)
-        self.index, self.error = index, error
+# These say nothing about the point at which they arose, so they end the whole job.
+_FATAL = (MemoryError, StorageError, CatalogueError)
 
 
-def each_point(function: Callable[..., Result], *columns: Iterable[Any]) -> list[Result]:
-    """`map` over all the points of a batch, within `sparing_others` or `unsparing`."""
-    results = []
-    for index, arguments in enumerate(zip(*columns, strict=True)):
-        try:
-            results.append(function(*arguments))
-        except (MemoryError, StorageError):
-            raise  # The machine's fault, which says nothing about this point.
-        except Exception as error:
-            raise _PointFailed(index, error) from error
-    return results
-
-
-def sparing_others(
-    function: Callable[[list[Point]], Iterable[Result]], points: Sequence[Point], size: int
+def map_batches(
+    function: Callable[[Sequence[Point]], Iterable[Result]],
+    points: Sequence[Point],
+    size: int,
+    *,
+    stop_at_failure: bool = False,
 ) -> list[Result | Exception]:
-    """The results of `function` on batches of `size`, with the error of each point that fails."""
-    results: dict[int, Result | Exception] = {}
-    waiting = list(range(len(points)))
-    while batch := waiting[:size]:
+    """Apply a function to batches of points, and return each point's result or its error.
+
+    A batch that fails is split in two and tried again, until the points at fault stand alone.
+
+    Args:
+        function: Takes a batch, and gives one result for each of its points.
+        points: All the points.
+        size: The most points in a batch.
+        stop_at_failure: Raise the error of the first point that fails.
+    """
+    results: list[Result | Exception] = []
+    for start in range(0, len(points), size):
+        batch = points[start : start + size]
         try:
-            results |= zip(batch, function([points[i] for i in batch]), strict=True)
-            waiting = waiting[size:]
-        except _PointFailed as failure:
-            results[waiting.pop(failure.index)] = failure.error
-    return [results[index] for index in range(len(points))]
-
-
-def unsparing(
-    function: Callable[[list[Point]], Iterable[Result]], points: Sequence[Point], size: int = 1
-) -> list[Result]:
-    """The same, but the first point that fails raises its error."""
-    results: list[Result] = []
-    try:
-        for start in range(0, len(points), size):
-            results += function(list(points[start : start + size]))
-    except _PointFailed as failure:
-        raise failure.error from failure.error.__cause__
+            results += list(function(batch))
+            continue
+        except _FATAL:
+            raise
+        except Exception as error:
+            if len(batch) == 1 and stop_at_failure:
+                raise
+            if len(batch) == 1:
+                results.append(error)
+                continue
+        half = (len(batch) + 1) // 2
+        results += map_batches(function, batch, half, stop_at_failure=stop_at_failure)
     return results
+
+
+def map_batches_or_raise(
+    function: Callable[[Sequence[Point]], Iterable[Result]], points: Sequence[Point], size: int
+) -> list[Result]:
+    """Apply a function to batches of points, and raise the error of the first point that fails.
+
+    Args:
+        function: Takes a batch, and gives one result for each of its points.
+        points: All the points.
+        size: The most points in a batch.
+    """
+    results = map_batches(function, points, size, stop_at_failure=True)
+    return [result for result in results if not isinstance(result, Exception)]

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """Bad input. The message is one line that names the file, key or line, and the fix."""
 
 
+class CatalogueError(InputError):
+    """A model's galaxies are not in the form that is needed, so no other parameters would help."""
+
+
 class StorageError(OSError):
     """A file could not be written. Its previous version, if any, is whole."""
 

@@ -18,9 +18,9 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.typing import ArrayLike
 
 from emusam.runtime.arrays import Floats
-from emusam.runtime.kernels import kernel
 
 LANES = 16
 
@@ -42,21 +42,23 @@ def table(shape: Sequence[int], wide: bool) -> Floats:
     return spare[start : start + size].reshape(*shape, LANES)
 
 
-def side_by_side(tables: Sequence[Floats]) -> Floats:
-    """Up to `LANES` models' tables as one. The first model also fills the lanes that are left."""
-    wide = table(tables[0].shape, wide=True)
-    flat = [each.ravel() for each in tables]
-    _interleave(tuple(flat + flat[:1] * (LANES - len(flat))), wide.reshape(-1, LANES))
-    return wide
+def side_by_side(values: ArrayLike, wide: bool = True) -> Floats:
+    """The table of some models' values, as a kernel loads from it.
 
-
-@kernel
-def _interleave(tables: tuple[Floats, ...], wide: Floats) -> None:
-    for start in range(0, len(wide), 128):  # A block that stays in the cache while it is filled.
-        for lane in range(LANES):
-            own = tables[lane]
-            for index in range(np.uint64(start), np.uint64(min(start + 128, len(wide)))):
-                wide[index, lane] = own[index]
+    Args:
+        values: An array whose first axis runs over up to `LANES` models.
+        wide: Whether to give each model a lane. The first model also fills the lanes that are
+            left. If not, there must be only one model.
+    """
+    values = np.asarray(values)
+    result = table(values.shape[1:], wide)
+    if not wide:
+        result[...] = values[0]
+        return result
+    by_lane = result.reshape(-1, LANES)
+    by_lane[:, : len(values)] = values.reshape(len(values), -1).T
+    by_lane[:, len(values) :] = by_lane[:, :1]
+    return result
 
 
 class _LanesType(numba.types.Type):
@@ -245,8 +247,9 @@ def _scatter(_typing: Any, array: Any, row: Any, column: Any, value: Any) -> Any
         number = _as(kind, context, builder, values[3], signature.args[3])
         place = [context.cast(builder, values[i], signature.args[i], numba.intp) for i in (1, 2)]
         for lane in range(LANES if kind == _LANES else 1):
-            index = [context.get_constant(numba.intp, lane), *place]
-            own = builder.extract_element(number, index[0]) if kind == _LANES else number
+            model = context.get_constant(numba.intp, lane)
+            index = [place[0], model, place[1]]
+            own = builder.extract_element(number, model) if kind == _LANES else number
             builder.store(own, cgutils.get_item_pointer(context, builder, array, target, index))
 
     return numba.void(array, row, column, value), lower
@@ -256,7 +259,7 @@ load: Callable[[Floats, Any], Number] = intrinsic(_load)
 """The number in a table at an index, or at a tuple of them. Nothing checks the bounds."""
 store: Callable[[Floats, Any, Number], None] = intrinsic(_store)
 scatter: Callable[[Floats, Any, Any, Number], None] = intrinsic(_scatter)
-"""Store a number in a plain array by (model, row, column), in which each model lies apart."""
+"""Store a number in a plain array by (row, model, column), in which each model lies apart."""
 filled: Callable[[Any, Any], Number] = intrinsic(_filled)
 """A value, as the kind of number that a table or another number is."""
 is_wide: Callable[[Any], bool] = intrinsic(_is_wide)

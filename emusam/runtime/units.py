@@ -22,7 +22,7 @@ def plain(value: Any, name: str, *units: str) -> Any:
         return value
     if np.ma.is_masked(value):
         raise InputError(f"{name} has masked values; leave those out, or fill them in")
-    if getattr(value, "unit", None) is None:
+    if isinstance(getattr(value, "unit", None), str | None):  # A statistic only names its unit.
         return value
     from astropy import units as u
 

@@ -1,3 +1,3 @@
 """The package's version, which is stamped on every stored file."""
 
-VERSION = "0.3.0"
+VERSION = "0.4.0"

@@ -1,23 +1,20 @@
-"""The rate laws and the cosmology of one call, tabulated for the solver."""
+"""The rate laws and the cosmologies of a batch of points, tabulated for the solver."""
 
-from collections.abc import Sequence
-from functools import lru_cache
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
-from emusam.cosmology import Cosmology
-from emusam.runtime import lanes
+from emusam.cosmology.background import Cosmologies
+from emusam.models import Points
 from emusam.runtime.arrays import Floats
-from emusam.runtime.errors import InputError
-from emusam.runtime.kernels import kernel
 from emusam.runtime.lanes import side_by_side
-from emusam.runtime.user_code import describe_fault
-from emusam.sam.laws import Halo, Params, Physics, RateLaw
+from emusam.sam.laws import Halo, Physics, RateLaw
+from emusam.sam.laws.asking import ceilings, rates
 from emusam.sam.schedule import Schedule, redshift
 
 # Rates outside these limits cannot be told from zero, or from an instant flow, in any step.
-_SLOWEST, _FASTEST = 1e-26, 1e26
+_SLOWEST = 1e-26
+_FASTEST = 1e26
 
 MOST_COOLING, MOST_STARS, MOST_WIND = range(3)
 """Places in `Rates.values`: the laws' ceilings, in 1/Gyr."""
@@ -35,8 +32,8 @@ class Rates(NamedTuple):
     """
 
     central: Floats
-    """Cooling and star formation in 1/Gyr and the wind's loading, on the centrals' grid. The solver
-    takes their `logarithms`."""
+    """The logarithms of cooling and star formation in 1/Gyr and of the wind's loading, side by side
+    for each halo of the centrals' grid."""
     values: Floats
     """Single numbers, at the places that this module names."""
     stretch: Floats
@@ -64,183 +61,164 @@ class Rates(NamedTuple):
     ln_v_spacing: float
     softening: float
 
-    @classmethod
-    def for_solver(cls, models: Sequence[Self], wide: bool) -> Self:
-        """One model's tables as the solver takes them, or if `wide` several models' as one."""
-        central = logarithms([each.central for each in models], wide)
-        if not wide:
-            return models[0]._replace(central=central)
-        own = [side_by_side(tables) for tables in zip(*(m[1:8] for m in models), strict=True)]
-        return cls._make([central, *own, *models[0][8:]])
-
 
 class _CentralHalos(Halo):
     """Halos by (redshift, mass), whose velocity is a factor of one times a factor of the other."""
 
     def velocity_power(self, exponent: float) -> Floats:
-        middle = self.v_vir.shape[1] // 2
-        by_redshift = self.v_vir[:, middle, None]
-        by_mass = self.v_vir[0] / by_redshift[0]
+        middle = self.v_vir.shape[-1] // 2
+        by_redshift = self.v_vir[..., middle, None]
+        by_mass = self.v_vir[..., :1, :] / by_redshift[..., :1, :]
         return (by_redshift / 200) ** exponent * by_mass**exponent
 
 
+class Background(NamedTuple):
+    """What the solver needs of some cosmologies. The first axis runs over them."""
+
+    row_length: Floats
+    """The time between the rows of the centrals' grid, in Gyr."""
+    unit_velocity: Floats
+    """At each row, the virial velocity of a halo of 1 Msun, in km/s."""
+    edges: Floats
+    """The edges of the satellites' time steps, in Gyr."""
+
+
 class RateGrid:
-    """The halos on which a schedule needs the laws."""
+    """The halos on which a schedule needs the laws.
+
+    Args:
+        schedule: The steps that the solver will take.
+    """
 
     def __init__(self, schedule: Schedule) -> None:
-        grids = self._grids = schedule.grids
-        self._reference, self._softening = schedule.cosmology, schedule.accuracy.softening
-        self._z, self._z_edges = redshift(grids.ln_a), redshift(grids.cell_ln_a)
+        grids = schedule.grids
+        self._grids = grids
+        self._cosmology = schedule.cosmology
+        self._softening = max(schedule.accuracy.softening, 1e-9)
         self._unresolved = schedule.unresolved
-        self._m_halo, self._cube_root = np.exp(grids.ln_m), np.exp(grids.ln_m / 3)
-        self._reference_background = self._background(self._reference)
+        self._z = redshift(grids.ln_a)
+        self._z_edges = redshift(grids.cell_ln_a)
+        self._reference = self.background(Cosmologies([schedule.cosmology]))
 
-        edges = self._reference_background[2]
+        edges = self._reference.edges[0]
         z_cells = redshift(np.interp((edges[:-1] + edges[1:]) / 2, edges, grids.cell_ln_a))
         v_vir = np.exp(grids.ln_v)[None, :, None]
         m_halo = np.exp(grids.ln_density)[:, None, None] * v_vir**3
-        self._satellites = Halo(z_cells[None, None, :], m_halo, v_vir)
-        self._centrals = self._halos(self._reference_background[1])
+        self._satellites = Halo(z_cells[None, None, :], m_halo, v_vir[None])
 
-    def _background(self, cosmology: Cosmology) -> tuple[Floats, Floats, Floats]:
-        """By row, its length in Gyr and the velocity of a 1 Msun halo; and the cells' edges."""
-        ages = cosmology.age(np.concatenate([self._z, self._z_edges]))
-        rows, edges = ages[: len(self._z)], ages[len(self._z) :]
-        return rows[1:] - rows[:-1], cosmology.virial_velocity(1.0, self._z), edges
+    def background(self, cosmologies: Cosmologies) -> Background:
+        """The times and velocities on this grid.
 
-    def _halos(self, unit_v: Floats) -> Halo:
-        return _CentralHalos(self._z[:, None], self._m_halo, unit_v[:, None] * self._cube_root)
+        Args:
+            cosmologies: Those of a batch of points.
+        """
+        row_length = np.diff(cosmologies.age(self._z))
+        unit_velocity = cosmologies.virial_velocity(1.0, self._z)
+        return Background(row_length, unit_velocity, cosmologies.age(self._z_edges))
 
-    def velocity_ratio(self, cosmology: Cosmology) -> Floats:
-        """By row, virial velocities over those of the reference cosmology."""
-        ratio = cosmology.virial_velocity(1.0, self._z) / self._reference_background[1]
-        return np.sqrt(ratio[:-1] * ratio[1:])
+    def ln_velocity_shift(self, background: Background) -> Floats:
+        """By (point, row), the logarithm of virial velocities over those of the schedule.
+
+        Args:
+            background: That of a batch of points.
+        """
+        at_edges = np.log(background.unit_velocity / self._reference.unit_velocity)
+        return (at_edges[:, :-1] + at_edges[:, 1:]) / 2
 
     def tabulate(
-        self, physics: Physics, params: Params, cosmology: Cosmology
+        self, physics: Physics, points: Points, cosmologies: Cosmologies, background: Background
     ) -> tuple[Rates, Floats | None]:
-        """The laws at `params`; and apart, any rate at which ejected gas returns."""
-        reference_span, reference_v, reference_edges = self._reference_background
-        (span, unit_v, edges), halos = self._reference_background, self._centrals
-        if cosmology != self._reference:
-            span, unit_v, edges = self._background(cosmology)
-            halos = self._halos(unit_v)
-        ln_v_shift = np.log(unit_v / reference_v)
+        """The solver's tables; and apart, the logarithm of any rate at which ejected gas returns.
+
+        Args:
+            physics: The laws.
+            points: Their parameters. In double precision there must be only one point.
+            cosmologies: Those of the points.
+            background: That of these cosmologies.
+        """
+        wide = points.single_precision
+        reference = self._reference
         laws = (physics.cooling, physics.star_formation, physics.wind)
-        central = _table(laws, halos, params)
-        ceilings = [min(float(law.ceiling(params)), _FASTEST) for law in laws]
+        limits = [np.minimum(ceilings(law, points), _FASTEST) for law in laws]
+        v_vir = background.unit_velocity[..., None] * np.exp(self._grids.ln_m / 3)
+        halos = _CentralHalos(self._z[:, None], np.exp(self._grids.ln_m), v_vir)
+        central = [rates(law, halos, points) for law in laws]
 
-        stars, loading = (ask(law, self._satellites, params) for law in laws[1:])
-        least = 1, len(self._grids.ln_v), len(edges) - 1
-        if not stars.shape == loading.shape == least:
-            stars, loading, _ = map(np.array, np.broadcast_arrays(stars, loading, np.empty(least)))
-        satellites = _limited(stars.ravel(), loading.ravel(), *ceilings[1:]).reshape(
-            *stars.shape, 2
-        )
+        v_reion = np.maximum(points["v_reion"], 1e-3)
+        if self._unresolved is None:
+            unresolved = side_by_side(np.zeros((1, 1, len(self._z))), wide)
+            smooth: Floats = np.ones(1)
+        else:
+            unresolved = self._unresolved.gas(v_reion, cosmologies, wide)
+            smooth = self._unresolved.smooth
 
-        v_reion, softening = max(params["v_reion"], 1e-3), max(self._softening, 1e-9)
-        unresolved: Floats = np.zeros((1, len(self._z)))
-        smooth: Floats = np.ones(1)
-        t_reion = _age(self._reference, cosmology.z_reion)
-        too_late = t_reion * (1 + softening + 1e-6)
-        if self._unresolved is not None:
-            unresolved, smooth = self._unresolved.gas(v_reion, cosmology), self._unresolved.smooth
-            too_late = _FASTEST
-        values = [
-            *ceilings,
-            cosmology.baryon_fraction,
-            min(params["f_df"], 1e12),
-            params.get("f_stripped", 0.0),
-            params.get("f_eject", 1.0),
-            np.log(v_reion),
-            t_reion,
-            np.log(v_reion) - ln_v_shift.max() - softening - 1e-5,
-            too_late,
-        ]
-        rates = Rates(
-            values=np.array(values),
-            central=central,
-            stretch=span / reference_span,
-            ln_v_shift=(ln_v_shift[:-1] + ln_v_shift[1:]) / 2,
-            satellites=satellites,
-            edges=edges,
-            pace=(reference_edges[1:] - reference_edges[:-1]) / (edges[1:] - edges[:-1]),
+        ln_v_shift = self.ln_velocity_shift(background)
+        values = np.hstack([*limits, *self._values(points, cosmologies, v_reion, ln_v_shift)])
+        tables = Rates(
+            central=_logarithms(central, v_vir.shape, wide),
+            values=side_by_side(values, wide),
+            stretch=side_by_side(background.row_length / reference.row_length, wide),
+            ln_v_shift=side_by_side(ln_v_shift, wide),
+            satellites=side_by_side(self._satellite_rates(physics, points, limits), wide),
+            edges=side_by_side(background.edges, wide),
+            pace=side_by_side(np.diff(reference.edges) / np.diff(background.edges), wide),
             unresolved=unresolved,
             smooth=smooth,
-            reference_edges=reference_edges,
-            columns=len(self._m_halo),
+            reference_edges=reference.edges[0],
+            columns=len(self._grids.ln_m),
             ln_v_first=self._grids.ln_v[0],
             ln_v_spacing=self._grids.ln_v[1] - self._grids.ln_v[0],
-            softening=softening,
+            softening=self._softening,
         )
-        if (law := physics.returning(params)) is None:
-            return rates, None
-        return rates, np.minimum(_table([law], halos, params), law.ceiling(params))
+        law = _law_of_return(physics, points)
+        if law is None:
+            return tables, None
+        returning = np.minimum(rates(law, halos, points), ceilings(law, points)[..., None])
+        return tables, _logarithms([returning], v_vir.shape, wide)
+
+    def _values(
+        self, points: Points, cosmologies: Cosmologies, v_reion: Floats, ln_v_shift: Floats
+    ) -> list[Floats]:
+        """The columns of `Rates.values` that follow the ceilings."""
+        t_reion = self._cosmology.age(cosmologies.z_reion)
+        too_slow = np.log(v_reion) - ln_v_shift.max(axis=1, keepdims=True) - self._softening - 1e-5
+        too_late = t_reion * (1 + self._softening + 1e-6)
+        if self._unresolved is not None:  # Small halos bring some gas to every branch.
+            too_late = np.full_like(too_late, _FASTEST)
+        return [
+            np.asarray(cosmologies.baryon_fraction),
+            np.minimum(points["f_df"], 1e12),
+            points.get("f_stripped", 0.0),
+            points.get("f_eject", 1.0),
+            np.log(v_reion),
+            t_reion,
+            too_slow,
+            too_late,
+        ]
+
+    def _satellite_rates(self, physics: Physics, points: Points, limits: list[Floats]) -> Floats:
+        """`Rates.satellites`, with a first axis for the points."""
+        forming = rates(physics.star_formation, self._satellites, points)
+        loading = rates(physics.wind, self._satellites, points)
+        least = (len(points.each), 1, len(self._grids.ln_v), len(self._z_edges) - 1)
+        table = np.empty((*np.broadcast_shapes(least, forming.shape, loading.shape), 2))
+        table[..., 0] = np.minimum(forming, limits[MOST_STARS][..., None, None])
+        blowing = table[..., 0] * np.minimum(loading, _FASTEST)
+        table[..., 1] = np.minimum(blowing, limits[MOST_WIND][..., None, None])
+        return table
 
 
-@kernel
-def _limited(stars: Floats, loading: Floats, most_stars: float, most_wind: float) -> Floats:
-    """Star formation and winds side by side, in 1/Gyr, each under its ceiling."""
-    rates = np.empty(2 * len(stars))
-    for i in range(len(stars)):
-        rates[2 * i] = forming = min(stars[i], most_stars)
-        rates[2 * i + 1] = min(forming * min(loading[i], _FASTEST), most_wind)
-    return rates
+def _law_of_return(physics: Physics, points: Points) -> RateLaw | None:
+    laws = [physics.returning(params) for params in points.each]
+    if any((law is None) != (laws[0] is None) for law in laws):
+        raise ValueError("points with and without ejected gas cannot share a pass")
+    return laws[0]
 
 
-@lru_cache(maxsize=64)
-def _age(cosmology: Cosmology, z: float) -> float:
-    """In Gyr. Every forest of a joint fit asks for the same."""
-    return float(cosmology.age(z))
-
-
-def _table(laws: Sequence[RateLaw], halos: Halo, params: Params) -> Floats:
-    """Each law's rates in turn, row after row."""
-    table = np.empty((len(laws), *halos.v_vir.shape))
-    for part, law in zip(table, laws, strict=True):
-        np.minimum(ask(law, halos, params), _FASTEST, out=part)
-    return table.reshape(len(laws), -1)
-
-
-def logarithms(tables: Sequence[Floats], wide: bool) -> Floats:
-    """The logarithms of one model's `_table`, or of several, with a halo's laws side by side."""
-    rates = side_by_side(tables) if wide else tables[0].copy()
-    np.log(np.maximum(rates, _SLOWEST, out=rates), out=rates)
-    table = lanes.table((tables[0].size,), wide)
-    table.reshape(rates.swapaxes(0, 1).shape)[:] = rates.swapaxes(0, 1)
-    return table
-
-
-def ask(law: RateLaw, halo: Halo, params: Params) -> Floats:
-    """The law's rate for these halos, once it and the law's ceiling are known to make sense."""
-    try:
-        with np.errstate(divide="raise", over="ignore"):
-            rate = np.asarray(law.rate(halo, params), dtype=float)
-        shape = np.broadcast(halo.z, halo.m_halo, halo.v_vir).shape
-        if (
-            rate.shape != shape
-            and np.broadcast(rate, halo.z, halo.m_halo, halo.v_vir).shape != shape
-        ):
-            raise ValueError(f"its rate has shape {rate.shape}, for halos of shape {shape}")
-        if rate.min(initial=0) >= 0 and law.ceiling(params) >= 0:
-            return rate
-    except ArithmeticError:
-        pass
-    except MemoryError:
-        raise
-    except Exception as error:
-        code = getattr(law.rate, "__code__", None)
-        fault = describe_fault(error, code.co_filename if code else "")
-        advice = (
-            "list every name that it reads in its `parameters`"
-            if isinstance(error, KeyError)
-            else "its rate must work on the halo's arrays, and return one that broadcasts with them"
-        )
-        raise InputError(f"{type(law).__name__} fails with {fault}; {advice}") from error
-    values = ", ".join(
-        f"{name}={params[name]:g}" for name in (*law.parameters, *law.options) if name in params
-    )
-    raise InputError(
-        f"{type(law).__name__} gives a negative or undefined rate at {values}; "
-        "check these values, or mend the law"
-    )
+def _logarithms(laws: list[Floats], shape: tuple[int, ...], wide: bool) -> Floats:
+    """The table of the logarithms of some laws' rates, each of which broadcasts to `shape`."""
+    table = np.empty((*shape, len(laws)))
+    for index, rate in enumerate(laws):
+        table[..., index] = rate
+    by_lane = side_by_side(table.clip(_SLOWEST, _FASTEST).reshape(len(table), -1), wide)
+    return np.log(by_lane, out=by_lane)

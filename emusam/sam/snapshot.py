@@ -1,33 +1,43 @@
 """The galaxies of one forest at one redshift."""
 
 from collections.abc import Sequence
-from functools import partial
 
 import numpy as np
 
-from emusam.cosmology import Cosmology, CosmologyLike, halo_mass_function
-from emusam.cosmology.halos import finder_factor, high_redshift_correction
-from emusam.cosmology.settings import PLANCK18, WMAP9, CosmologySettings
-from emusam.runtime.arrays import Floats, Ints
-from emusam.runtime.batches import each_point
+from emusam.cosmology import Cosmology, CosmologyLike, halo_bias
+from emusam.cosmology.background import Cosmologies
+from emusam.cosmology.settings import WMAP9, CosmologySettings
+from emusam.models import CatalogueBatch, Params, Points
+from emusam.models.catalogue import assembled
+from emusam.models.parameters import as_points, check_required
+from emusam.runtime.arrays import Floats
+from emusam.runtime.batches import map_batches_or_raise
 from emusam.runtime.errors import InputError
+from emusam.runtime.lanes import LANES
 from emusam.runtime.units import plain
 from emusam.sam import solver
 from emusam.sam.accuracy import Accuracy
-from emusam.sam.galaxies import Galaxies
-from emusam.sam.laws import Halo, Params, Physics
-from emusam.sam.parameters import checked
-from emusam.sam.rates import RateGrid, Rates, ask, logarithms
+from emusam.sam.galaxies import Galaxies, star_formation_rate
+from emusam.sam.laws import Halo, Physics
+from emusam.sam.laws.asking import ceilings, rates
+from emusam.sam.rates import Background, RateGrid
 from emusam.sam.schedule import Schedule
+from emusam.sam.weights import TreeWeights
 from emusam.trees import Forest
-
-_Prepared = tuple[Params, Cosmology, Rates, Floats | None]
 
 
 class Snapshot:
-    """Evolves a forest to redshift `z`, for any parameters.
+    """Evolves a forest to one redshift, for any parameters.
 
     It keeps the schedule and not the forest, so it is light enough to send to a worker.
+
+    Args:
+        forest: The merger trees.
+        z: The redshift, which must not be lower than that of their roots.
+        physics: The laws for cooling, star formation and winds.
+        accuracy: The solver's step sizes.
+        cosmology: A fixed cosmology; or the settings within which `c1` to `c6` choose one. With
+            None, the parameters themselves say which settings: see `CosmologySettings.marks`.
     """
 
     def __init__(
@@ -38,106 +48,143 @@ class Snapshot:
         accuracy: Accuracy,
         cosmology: CosmologyLike | CosmologySettings | None = None,
     ) -> None:
-        self._root_z, z = forest.z, plain(z, "z")
-        if not self._root_z <= z < np.inf:
+        z = plain(z, "z")
+        if not forest.z <= z < np.inf:
             raise InputError(
-                f"z = {z} is not reached by a forest rooted at z = {self._root_z:g}; "
+                f"z = {z} is not reached by a forest rooted at z = {forest.z:g}; "
                 "ask for that redshift or a higher one, or grow a forest rooted lower"
             )
-        self._physics, self._fixed, self._measured = physics, None, None
-        if isinstance(cosmology, CosmologySettings):
-            self._measured = cosmology
-        elif cosmology is not None:
-            self._fixed = Cosmology.of(cosmology)
-        reference = self._fixed or forest.cosmology or (self._measured or WMAP9).at({})
+        self._physics = physics
+        self._parameters = physics.parameters
+        self._cosmology = cosmology_or_settings(cosmology)
+        reference = reference_cosmology(forest, self._cosmology)
         self.schedule = Schedule.build(forest, z, reference, accuracy)
         self._grid = RateGrid(self.schedule)
-        self._is_central = self.schedule.branches["is_central"].copy()
-        self._v_vir = np.exp(self.schedule.branches["ln_v"])
-        self._rows = self.schedule.knots["row"][self.schedule.branches["last"]]
-        self._parameters = physics.parameters
+        self._weights = TreeWeights(forest, reference)
+        self._tree_order = np.argsort(forest.root_mass, kind="stable")
 
-        self._root_mass, self._weight = forest.root_mass, forest.weight
-        self._order = np.argsort(self._root_mass, kind="stable")
-        self._weighted_in = forest.cosmology or reference
-        self._ln_roots, self._log10_roots = np.log(self._root_mass), np.log10(self._root_mass)
-        self._ln_mass = np.linspace(self._ln_roots.min(), self._ln_roots.max() + 1e-3, 64)
-        self._to_yung = high_redshift_correction(reference, np.exp(self._ln_mass), self._root_z)
-        self._ln_abundance = self._ln_abundance_in(self._weighted_in)
+        branches = self.schedule.branches
+        self._is_central = branches["is_central"].copy()
+        self._v_vir = np.exp(branches["ln_v"])
+        self._last_row = self.schedule.knots["row"][branches["last"]].astype(np.int64)
+        m_host = self.schedule.m_halo[branches["central"]]
+        self._bias = halo_bias(reference, m_host.clip(1e3, 1e17), z)
 
     def __repr__(self) -> str:
-        return f"<Snapshot of {len(self._weight):,} trees at z={self.schedule.z:g}>"
+        return f"<Snapshot of {len(self._weights):,} trees at z={self.schedule.z:g}>"
 
     def evolve(self, params: Params) -> Galaxies:
-        """The galaxies at these parameters, of which it ignores those that it does not need."""
-        return self._solve([self._prepare(params)], wide=False)[0]
+        """The galaxies of one point, in double precision.
+
+        Args:
+            params: The parameters. Those that the model does not need are ignored.
+        """
+        return Galaxies.of(self.evolve_batch(as_points([params])).member(0))
 
     def evolve_together(self, points: Sequence[Params]) -> list[Galaxies]:
-        """The galaxies of up to `LANES` points, in single precision and for the price of three.
+        """The galaxies of several points, in single precision. Sixteen cost as much as three.
 
-        Call it through `runtime.batches`, which deals with a point that fails.
+        Args:
+            points: The parameters of each.
         """
-        prepared = each_point(self._prepare, points)
-        # Models share a pass only if their tables are of one kind.
-        shapes = [(rates.satellites.shape, table is None) for _, _, rates, table in prepared]
-        galaxies: dict[int, Galaxies] = {}
-        for shape in set(shapes):
-            chosen = [index for index, each in enumerate(shapes) if each == shape]
-            galaxies |= zip(chosen, self._solve([prepared[i] for i in chosen], True), strict=True)
-        return [galaxies[index] for index in range(len(points))]
 
-    def _solve(self, prepared: Sequence[_Prepared], wide: bool) -> list[Galaxies]:
-        points, cosmologies, rates, tables = zip(*prepared, strict=True)
-        returning = None if tables[0] is None else logarithms(tables, wide)
-        strips = any(params.get("f_stripped") for params in points)
-        found = solver.evolve(self.schedule, Rates.for_solver(rates, wide), returning, strips)
-        return list(map(self._galaxies, found, points, cosmologies))
+        def evolve(some: Sequence[Params]) -> list[Galaxies]:
+            batch = self.evolve_batch(as_points(some, single_precision=True))
+            return [Galaxies.of(batch.member(index)) for index in range(len(some))]
 
-    def _prepare(self, params: Params) -> _Prepared:
-        params = checked(params, self._parameters)
-        if params["f_df"] < 0:
-            raise InputError(f"f_df is {params['f_df']}; a merging time cannot be negative")
+        return map_batches_or_raise(evolve, points, LANES)
+
+    def evolve_batch(self, points: Points, with_sfr: bool = True) -> CatalogueBatch:
+        """The galaxies of a batch of points.
+
+        Args:
+            points: Up to sixteen in single precision, or one in double.
+            with_sfr: Whether to work out the star formation rates.
+        """
+        self._check(points)
+        cosmologies = points.derived(self._cosmology, lambda: self._cosmologies(points))
+        background = self._grid.background(cosmologies)
+        tables, returning = self._grid.tabulate(self._physics, points, cosmologies, background)
+        strips = bool(points.get("f_stripped", 0.0).any())
+        found = solver.evolve(self.schedule, tables, returning, strips)[:, : len(points.each)]
+
+        none = np.broadcast_to(0.0, found.shape[-1])
+        columns = {
+            "is_central": self._is_central,
+            "m_halo": self.schedule.m_halo,
+            "m_star": found[solver.STARS],
+            "m_ism": found[solver.ISM],
+            "m_hot": found[solver.HOT],
+            "m_stripped": found[solver.STRIPPED] if len(found) > solver.STRIPPED else none,
+            "m_ejected": found[solver.EJECTED] if len(found) > solver.EJECTED else none,
+            "bias": self._bias,
+        }
+        if with_sfr:
+            columns["sfr"] = self._sfr(points, background, found[solver.ISM])
+        attributes = {
+            "columns": columns,
+            "count": found[solver.COUNT],
+            "tree": self.schedule.tree,
+            "tree_weight": self._weights.at(points, cosmologies),
+            "tree_order": self._tree_order,
+            "noise": "trees",
+            "cosmology": cosmologies,
+            "z": self.schedule.z,
+        }
+        batch: CatalogueBatch = assembled(CatalogueBatch, attributes)
+        return batch
+
+    def _check(self, points: Points) -> None:
+        check_required(points, self._parameters)
+        if points["f_df"].min() < 0:
+            raise InputError(f"f_df is {points['f_df'].min()}; a merging time cannot be negative")
         for name in ("f_stripped", "f_eject"):
-            if not 0 <= params.get(name, 0) <= 1:
-                raise InputError(f"{name} is {params[name]}; a share lies from 0 to 1")
-        measured = self._measured or (PLANCK18 if params.get("planck18") else WMAP9)
-        cosmology = self._fixed or measured.at(params)
-        return params, cosmology, *self._grid.tabulate(self._physics, params, cosmology)
+            share = points.get(name, 0.0)
+            outside = (share < 0) | (share > 1)
+            if outside.any():
+                raise InputError(f"{name} is {share[outside][0]}; a share lies from 0 to 1")
 
-    def _galaxies(self, found: Floats, params: Params, cosmology: Cosmology) -> Galaxies:
-        return Galaxies(
-            tree=self.schedule.tree,
-            is_central=self._is_central,
-            m_halo=self.schedule.m_halo,
-            m_star=found[solver.STARS],
-            m_ism=found[solver.ISM],
-            m_hot=found[solver.HOT],
-            count=found[solver.COUNT],
-            tree_weight=self._weights(params, cosmology),
-            tree_order=self._order,
-            cosmology=cosmology,
-            m_stripped=found[solver.STRIPPED] if len(found) > solver.STRIPPED else 0.0,
-            m_ejected=found[solver.EJECTED] if len(found) > solver.EJECTED else 0.0,
-            z=self.schedule.z,
-            star_formation=partial(self._star_formation, params, cosmology),
-        )
+    def _cosmologies(self, points: Points) -> Cosmologies:
+        if isinstance(self._cosmology, Cosmology):
+            return Cosmologies([self._cosmology] * len(points.each))
+        members = []
+        for params in points.each:
+            settings = self._cosmology or CosmologySettings.from_marks(params)
+            members.append(settings.at(params))
+        return Cosmologies(members)
 
-    def _star_formation(self, params: Params, cosmology: Cosmology, index: Ints) -> Floats:
-        """The law's rate in 1/Gyr at the output, for the halos of these branches."""
-        law, schedule = self._physics.star_formation, self.schedule
-        v_vir = self._v_vir[index] * self._grid.velocity_ratio(cosmology)[self._rows[index]]
-        halos = Halo(np.array([schedule.z]), schedule.m_halo[index], v_vir)
-        return np.minimum(ask(law, halos, params), law.ceiling(params))
+    def _sfr(self, points: Points, background: Background, m_ism: Floats) -> Floats:
+        """Star formation rates in Msun/yr, from the law itself at the output."""
+        precision = m_ism.dtype
+        velocity_ratio = np.exp(self._grid.ln_velocity_shift(background)).astype(precision)
+        v_vir = velocity_ratio.take(self._last_row, axis=1)
+        v_vir *= self._v_vir.astype(precision)
+        halos = Halo(np.array([self.schedule.z], precision), self.schedule.m_halo, v_vir)
+        law = self._physics.star_formation
+        rate = np.minimum(rates(law, halos, points), ceilings(law, points).astype(precision))
+        return star_formation_rate(m_ism, rate)
 
-    def _weights(self, params: Params, cosmology: Cosmology) -> Floats:
-        """The trees' number densities per Mpc^3, scaled by the change in the halo mass function."""
-        weight = self._weight * finder_factor(self._log10_roots, params)
-        change = params.get("f_yung", 0.0) * self._to_yung
-        if cosmology != self._weighted_in:
-            change = change + self._ln_abundance_in(cosmology) - self._ln_abundance
-        if not change.any():
-            return weight
-        return weight * np.exp(np.interp(self._ln_roots, self._ln_mass, change))
 
-    def _ln_abundance_in(self, cosmology: Cosmology) -> Floats:
-        return np.log(halo_mass_function(cosmology, np.exp(self._ln_mass), self._root_z) + 1e-300)
+def cosmology_or_settings(
+    given: CosmologyLike | CosmologySettings | None,
+) -> Cosmology | CosmologySettings | None:
+    """The `cosmology` argument of a model, with one of astropy's turned into ours.
+
+    Args:
+        given: As for `Snapshot`.
+    """
+    if given is None or isinstance(given, CosmologySettings):
+        return given
+    return Cosmology.of(given)
+
+
+def reference_cosmology(forest: Forest, given: Cosmology | CosmologySettings | None) -> Cosmology:
+    """The cosmology in which the solver's steps are laid out.
+
+    Args:
+        forest: The trees, whose own cosmology serves unless the model's is fixed.
+        given: As `cosmology_or_settings` returns it.
+    """
+    if isinstance(given, Cosmology):
+        return given
+    return forest.cosmology or (given or WMAP9).at({})

@@ -59,7 +59,7 @@ Record = Any  # One element of a structured array.
 
 
 def evolve(schedule: Schedule, rates: Rates, returning: Floats | None, strips: bool) -> Floats:
-    """By (model, row, branch): masses in Msun, and `COUNT`.
+    """By (row, model, branch): masses in Msun, and `COUNT`.
 
     A galaxy's count is its branch's copies if it is there at the output, and 0 if it has merged. It
     lies between only for a satellite whose softened merger spans the output.
@@ -73,7 +73,7 @@ def evolve(schedule: Schedule, rates: Rates, returning: Floats | None, strips: b
     wide, ejects = rates.central.dtype == np.float32, returning is not None
     rows = EJECTED + 1 if ejects else STRIPPED + strips
     branches = schedule.branches
-    found = np.empty((lanes.LANES if wide else 1, rows, len(branches)), rates.central.dtype)
+    found = np.empty((rows, lanes.LANES if wide else 1, len(branches)), rates.central.dtype)
     arrivals = lanes.table((schedule.largest_tree * (_EJECTED + ejects),), wide)
     stripped = lanes.table((schedule.largest_tree if rows > STRIPPED else 0,), wide)
     arrivals[:] = stripped[:] = 0

@@ -17,9 +17,23 @@ import numpy as np
 from scipy.linalg import expm
 
 from emusam.cosmology import Cosmology
+from emusam.cosmology.background import Cosmologies
+from emusam.runtime import lanes
 from emusam.runtime.arrays import Floats, Ints
 from emusam.runtime.errors import InputError
-from emusam.runtime.kernels import kernel
+from emusam.runtime.kernels import inline, kernel
+from emusam.runtime.lanes import (
+    Number,
+    any_less,
+    filled,
+    fma,
+    greatest,
+    if_less,
+    least,
+    load,
+    side_by_side,
+    store,
+)
 from emusam.trees import Forest
 from emusam.trees.branching import GrowthLimits, accretion_rate, split_rate
 
@@ -82,21 +96,37 @@ class UnresolvedHalos:
         """Forget the other kinds, and count these from 0."""
         self._spectra, self.smooth = self._spectra[kinds], self.smooth[kinds]
 
-    def gas(self, v_reion: float, cosmology: Cosmology) -> Floats:
-        """By (kind, redshift), the share of the mass that comes as gas inside small halos.
+    def gas(self, v_reion: Floats, cosmologies: Cosmologies, wide: bool) -> Floats:
+        """The share of the mass that comes as gas inside small halos, by (kind, redshift).
 
         The share `smooth[kind]` comes in no halo, and brings gas only if the host may accrete.
+
+        Args:
+            v_reion: Each model's, in km/s, as a column.
+            cosmologies: Each model's.
+            wide: Whether the table has a lane for each model, as `runtime.lanes` describes.
         """
-        # Until reionization every halo accretes, so the solution starts just before it.
-        first = max(int(np.searchsorted(-self._z, -cosmology.z_reion)) - 2, 0)
-        first = min(first, len(self._z) - 2)
-        z = self._z[first:]
-        early = ((z[:-1] - cosmology.z_reion) / (z[:-1] - z[1:])).clip(0, 1)
-        lightest = (v_reion / cosmology.virial_velocity(1.0, (z[:-1] + z[1:]) / 2)) ** 3
+        z = self._z
+        z_reion = np.asarray(cosmologies.z_reion)
+        # Until reionization every halo accretes, so each solution starts just before it.
+        first_step = np.clip(np.searchsorted(-z, -z_reion[:, 0]) - 2, 0, len(z) - 2)
+        before_reionization = ((z[:-1] - z_reion) / (z[:-1] - z[1:])).clip(0, 1)
+        lightest = (v_reion / cosmologies.virial_velocity(1.0, (z[:-1] + z[1:]) / 2)) ** 3
         threshold = np.log(lightest / self._mass[0]) / _MASS_STEP + 0.5
-        places = np.maximum(self._places - first, 0)
-        shares = _follow_parcels(early, threshold, self._carry, self._source, places)
-        return self._spectra @ shares.T
+
+        precision = np.float32 if wide else np.float64
+        history = lanes.table((len(z), len(self._mass)), wide)
+        _follow_parcels(
+            side_by_side(first_step[:, None], wide),
+            side_by_side(before_reionization, wide),
+            side_by_side(threshold, wide),
+            self._carry.astype(precision),
+            self._source.astype(precision),
+            history,
+        )
+        gas = lanes.table((len(self._spectra), len(self._places)), wide)
+        _average_over_kinds(history, self._places, self._spectra.astype(precision), gas)
+        return gas
 
 
 def _parcel_rates(
@@ -145,29 +175,78 @@ def _spectra(mass: Floats, cosmology: Cosmology, limits: GrowthLimits) -> tuple[
 
 @kernel
 def _follow_parcels(
-    early: Floats, threshold: Floats, carry: Floats, source: Floats, places: Floats
-) -> Floats:
-    """The mean share of gas by (time, halo mass), at fractional `places` among the time steps.
+    first_step: Floats,
+    before_reionization: Floats,
+    threshold: Floats,
+    carry: Floats,
+    source: Floats,
+    history: Floats,
+) -> None:
+    """Fill `history` with the mean share of gas, by (time step, halo mass).
 
-    In each step, all halos accrete for the share `early` of it. Otherwise only those do that lie
-    above `threshold` on the grid of masses, and the one just below it does in part.
+    All halos accrete for the part of a step that lies before reionization. Afterwards only those
+    do that lie above `threshold` on the grid of masses, and the one just below it does in part.
     """
-    steps, points = len(early), len(carry)
-    share = np.empty((steps + 1, points))
-    for i in range(points):
-        share[0, i] = early[0] + (1 - early[0]) * min(max(i + 1 - threshold[0], 0.0), 1.0)
-    for step in range(steps):
-        after, place = share[step + 1], min(max(threshold[step], 0.0), points)
-        point, late = int(place), 1 - early[step]
-        for i in range(points):
-            above = source[point, i] + (place - point) * (source[point + 1, i] - source[point, i])
-            after[i] = early[step] * source[0, i] + late * above
-        for j in range(points):  # A parcel's past lies in lighter halos only.
-            before, row = share[step, j], carry[j]
-            for i in range(np.uint64(j - j % 4), np.uint64(points)):
-                after[i] += before * row[i]
-    found = np.empty((len(places), points))
-    for k, place in enumerate(places):
-        step = min(int(place), steps - 1)
-        found[k] = share[step] + (place - step) * (share[step + 1] - share[step])
-    return np.clip(found, 0.0, 1.0)
+    masses = len(carry)
+    start = load(first_step, 0)
+    early_at_start = threshold_at_start = filled(history, 0.0)
+    for step in range(int(least(start)), int(greatest(start)) + 1):
+        is_start = if_less(abs(start - step), 0.5, 1.0, 0.0)
+        early_at_start += is_start * load(before_reionization, step)
+        threshold_at_start += is_start * load(threshold, step)
+
+    for step in range(len(history)):
+        if any_less(start, step):
+            _advance_parcels(step - 1, before_reionization, threshold, carry, source, history)
+        if step > greatest(start):
+            continue
+        for mass in range(masses):
+            accretes = min(max(mass + 1 - threshold_at_start, 0.0), 1.0)
+            initial = early_at_start + (1 - early_at_start) * accretes
+            store(history, (step, mass), if_less(start, step, load(history, (step, mass)), initial))
+
+
+@inline
+def _advance_parcels(
+    step: int,
+    before_reionization: Floats,
+    threshold: Floats,
+    carry: Floats,
+    source: Floats,
+    history: Floats,
+) -> None:
+    """Work out the row of `history` that follows `step`."""
+    masses = len(carry)
+    after = step + 1
+    early = load(before_reionization, step)
+    for mass in range(masses):
+        store(history, (after, mass), early * source[0, mass])
+    # Interpolate the source at each model's threshold. A point that is not next to it adds 0.
+    place = min(max(load(threshold, step), 0.0), masses)
+    for point in range(int(least(place)), int(greatest(place)) + 2):
+        weight = (1 - early) * max(1 - abs(place - point), 0.0)
+        for mass in range(masses):
+            _add_to(history, after, mass, weight, source[point, mass])
+    for lighter in range(masses):  # A parcel's past lies in lighter halos only.
+        gas = load(history, (step, lighter))
+        for mass in range(np.uint64(lighter), np.uint64(masses)):
+            _add_to(history, after, mass, gas, carry[lighter, mass])
+
+
+@inline
+def _add_to(table: Floats, row: int, column: int, number: Number, factor: float) -> None:
+    store(table, (row, column), fma(number, factor, load(table, (row, column))))
+
+
+@kernel
+def _average_over_kinds(history: Floats, places: Floats, spectra: Floats, gas: Floats) -> None:
+    """Fill `gas`, by (kind, output), from `history` at the outputs' `places` among its steps."""
+    gas[:] = 0
+    for output, place in enumerate(places):
+        step = min(int(place), len(history) - 2)
+        for mass in range(spectra.shape[1]):
+            before = load(history, (step, mass))
+            share = before + (place - step) * (load(history, (step + 1, mass)) - before)
+            share = min(max(share, 0.0), 1.0)
+            for kind in range(len(spectra)):
+                _add_to(gas, kind, output, share, spectra[kind, mass])

@@ -13,7 +13,7 @@ from emusam.emulator import Comparison, Design
 from emusam.emulator.derived import Derive
 from emusam.priors import ParameterSpace
 from emusam.runtime.arrays import Floats
-from emusam.runtime.batches import each_point, sparing_others
+from emusam.runtime.batches import map_batches
 from emusam.runtime.errors import InputError
 from emusam.runtime.reprs import brief
 from emusam.runtime.units import make_plain
@@ -122,7 +122,7 @@ def _run_batch(problem: Problem, points: Floats) -> Batch:
     if isinstance(simulate, BatchSimulator):
         runs = simulate.many(named)
     else:
-        runs = sparing_others(partial(each_point, simulate), named, 1)
+        runs = map_batches(partial(map, simulate), named, 1)
     for row, run in enumerate(runs):
         if isinstance(run, Exception):
             failure = failure or f"{type(run).__name__}: {' '.join(str(run).split())}"

@@ -9,6 +9,7 @@ import numpy as np
 from emusam.emulator import Scaling, Validation
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
+from emusam.sampling.cautions import Caution, Concern, to_summary
 from emusam.sampling.diagnostics import Mixing, crowded_limits, is_check_due, stuck_chains
 from emusam.sampling.result import Result
 from emusam.sampling.state import Chains, State
@@ -70,6 +71,11 @@ def conclude(state: State, stopped: str | None) -> Result:
         converged = False
     evidence, doubt = state.evidence, _evidence_doubt(state)
     is_finite = evidence is not None and np.isfinite(evidence.error)
+    cautions = _cautions(state, draws)
+    if not converged:
+        cautions.insert(0, Caution(Concern.NOT_CONVERGED, _shortfall(state, mixing, stopped)))
+    elif doubt and state.settings.evidence:
+        cautions.append(Caution(Concern.EVIDENCE, doubt))
     summary: dict[str, Any] = {
         "converged": converged,
         "r_hat_max": worst and worst[0],
@@ -87,11 +93,7 @@ def conclude(state: State, stopped: str | None) -> Result:
         "stopped": None if converged else stopped,
         "stages": [asdict(stage) for stage in state.stages],
         "parameters": {name: _describe(draws[name], mixing[name]) for name in draws},
-        "warnings": [
-            *([] if converged else [_shortfall(state, mixing, stopped)]),
-            *_cautions(state, draws),
-            *([doubt] if doubt and converged and state.settings.evidence else []),
-        ],
+        **to_summary(cautions),
         "validation": None,
         "process": _process_errors(state),
     }
@@ -174,24 +176,30 @@ def _shortfall(state: State, mixing: dict[str, Mixing | None], stopped: str | No
     return f"The run has not converged: {reason}.{remedy.get(stopped or '', '')}"
 
 
-def _cautions(state: State, draws: dict[str, Floats]) -> list[str]:
+def _cautions(state: State, draws: dict[str, Floats]) -> list[Caution]:
     cautions = []
     if state.failed_calls:
-        cautions.append(
+        cause = f" ({state.failure})" if state.failure else ""
+        text = (
             f"{state.failed_calls} of {state.exact_calls} model runs failed, and were given zero "
-            f"likelihood{f' ({state.failure})' if state.failure else ''}."
+            f"likelihood{cause}."
         )
+        cautions.append(Caution(Concern.FAILED_RUNS, text))
     if state.replaced_chains:
-        cautions.append(
+        text = (
             f"{state.replaced_chains} outlying chains were replaced before the kept draws "
             "(Grubbs' test); a mode of lower likelihood could be lost that way."
         )
+        cautions.append(Caution(Concern.REPLACED_CHAINS, text))
     if state.stage.purpose != "kept":
         return cautions
-    if stuck := stuck_chains(next(iter(draws.values()))):
+    stuck = stuck_chains(next(iter(draws.values())))
+    if stuck:
         stays = ", ".join(f"chain {chain} for {stay}" for chain, stay in stuck.items())
-        cautions.append(f"Some chains were stuck: {stays} of {state.stage.rounds} draws.")
+        text = f"Some chains were stuck: {stays} of {state.stage.rounds} draws."
+        cautions.append(Caution(Concern.STUCK_CHAINS, text))
     for name, prior in state.space.priors.items():
         for side, limit in crowded_limits(draws[name], prior).items():
-            cautions.append(f"{name} is piled against its prior's {side} limit, {limit:g}.")
+            text = f"{name} is piled against its prior's {side} limit, {limit:g}."
+            cautions.append(Caution(Concern.PRIOR_LIMIT, text))
     return cautions

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -68,7 +66,7 @@ def test_the_cosmology_term_predicts_the_error_of_keeping_the_trees(analysis_of)
     experiment = analysis.experiment(analysis.reference)
     sigma = np.sqrt(np.diag(causes.cosmology(experiment, {"c6": 4.0}).covariance))
     params = analysis.reference | {"c6": 12.0}
-    regrown = replace(experiment, cosmology=Cosmology.from_params(params)).forward().phi(params)
+    regrown = experiment.with_model(cosmology=Cosmology.from_params(params)).forward().phi(params)
     error = np.abs(np.log((regrown + 1e-8) / (experiment.forward().phi(params) + 1e-8)))
     steep = (analysis.data[0].log10_mass > 11) & (regrown > 1e-5)
     assert error[steep].mean() > 0.1

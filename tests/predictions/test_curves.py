@@ -18,8 +18,8 @@ def galaxies():
     """Those of the first draw, on a forest of their own."""
     predictor = Predictor.load(draws=1)
     exact = predictor.model
-    forest = exact.forest_settings(Z, stream=77).grow(Z, exact.cosmology)
-    model = emusam.Model(forest, exact.measured, exact.physics, exact.accuracy)
+    ours = exact.with_forests(stream=77).tree_model
+    model = emusam.Model(ours.forest(Z), ours.measured, ours.physics, ours.accuracy)
     table = model.galaxies(exact.complete(predictor.points)[0], Z)
     return {name: np.asarray(table[name]) for name in table.colnames}
 

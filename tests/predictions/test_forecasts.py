@@ -35,8 +35,9 @@ def test_counts_and_bias_match_a_direct_sum_over_exact_galaxies_in_astropys_volu
     predictor, redshifts = Predictor.load(draws=8), np.array([5.5, 6, 6.5])
     exact, sums = predictor.model, []
     for z in redshifts:
-        forest = exact.forest_settings(z, 0.5, stream=77).grow(z, exact.cosmology)
-        model = emusam.Model(forest, exact.measured, exact.physics, exact.accuracy)
+        ours = exact.with_forests(0.5, stream=77).tree_model
+        forest = ours.forest(z)
+        model = emusam.Model(forest, ours.measured, ours.physics, ours.accuracy)
         for params in exact.complete(predictor.points):
             heavy = (galaxies := model.galaxies(params, z))[galaxies["m_star"] > 1e9]
             bias = halo_bias(OURS, forest.root_mass[heavy["tree_id"] - 1], z)

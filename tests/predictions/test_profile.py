@@ -6,10 +6,11 @@ import numpy as np
 import pytest
 
 from emusam import Cosmology
+from emusam.observables.counter import Counter
 from emusam.observables.measurement import Measurement
 from emusam.predictions import profile
 from emusam.predictions.component import Component
-from emusam.predictions.exact import Epoch
+from emusam.predictions.profiling import profiles
 from emusam.sam import Galaxies
 
 PARAMS = {"mu": 0.3, "kappa": -0.15, "c1": 1.5}
@@ -36,8 +37,7 @@ def schechter_galaxies():
 
 
 def estimate(measurement, params, lightest_root=1e7, count=1):
-    epoch = Epoch(None, lightest_root, halo_bias=None)
-    row = epoch.profile(schechter_galaxies(), {}, measurement.observable)
+    (row,) = profiles(Counter.of(schechter_galaxies(), {}), measurement.observable, lightest_root)
     noise = np.full((1, len(profile.OFFSETS)), 0.01)
     component = Component(Perfect(row), np.zeros(1), noise, np.ones(3))
     points = {name: np.full(count, value) for name, value in params.items()}

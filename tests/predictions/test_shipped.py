@@ -55,10 +55,8 @@ def test_the_shipped_draws_have_the_likelihood_that_the_code_gives_today(run):
     [("stellar", 1.3), ("stellar", 11.5), ("sfr", 5.1), ("uv", 5.1), ("uv", 11.5)],
 )
 def test_the_emulator_follows_the_real_model_on_a_forest_that_it_never_saw(run, quantity, z):
-    exact = ExactModel.of(run.analysis)
-    model = emusam.Model(
-        exact.forest_settings(z, stream=999).grow(z, exact.cosmology), accuracy=exact.accuracy
-    )
+    ours = ExactModel.of(run.analysis).with_forests(stream=999).tree_model
+    model = emusam.Model(ours.forest(z), accuracy=ours.accuracy)
     points = draws_of(emusam.predict(z, draws=16))
     real = np.array([each.phi for each in model.mass_functions(points, z, quantity=quantity)])
     emulated, later = (

@@ -11,7 +11,6 @@ import pytest
 import emusam
 
 HERE = Path(__file__).parent
-LINES = [line for line in (HERE / "0.2.0.txt").read_text().splitlines() if line[0] != "#"]
 LOG_LIKELIHOODS = json.loads((HERE / "log_likelihoods.json").read_text())
 
 
@@ -29,9 +28,11 @@ def check_call(function, arguments):
     signature.bind(*first, **{word: None for word in named if not word.endswith("=")})
 
 
-def test_every_released_name_imports_from_where_it_did_and_takes_its_arguments():
-    assert len(LINES) > 300
-    for line in LINES:
+@pytest.mark.parametrize("release", ["0.2.0", "0.3.0"])
+def test_every_released_name_imports_from_where_it_did_and_takes_its_arguments(release):
+    lines = [line for line in (HERE / f"{release}.txt").read_text().splitlines() if line[0] != "#"]
+    assert len(lines) > 300
+    for line in lines:
         place, _, arguments = line.partition("(")
         module, name = place.split(":")
         found = reduce(getattr, name.split("."), import_module(module))

@@ -8,7 +8,6 @@ from scipy import stats
 
 import emusam
 from emusam.cli import main
-from emusam.observations.mass_function import places
 from emusam.results import Check, Run, check_fitted, check_predictions
 
 BINS = 8
@@ -72,7 +71,7 @@ def test_the_joint_example_is_checked_one_redshift_at_a_time(repository, tiny, t
     assert [check.data.z for check in checks] == [0.07, 0.875, 2.25]
     last = {name: draws[0, -1] for name, draws in run.posterior.draws.items()}
     (phi,) = run.analysis.likelihood.forward.phis([run.analysis.complete(last)])
-    for check, part in zip(checks, places(run.analysis.data), strict=True):
+    for check, part in zip(checks, run.analysis.vector.places, strict=True):
         assert np.isclose(check.models, phi[part], rtol=1e-6, atol=0).all(axis=1).any()
 
 

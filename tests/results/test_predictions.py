@@ -43,8 +43,7 @@ def test_a_first_prediction_loads_no_heavy_library():
 def test_the_shipped_emulator_follows_the_real_model_on_a_forest_that_it_never_saw(emulator):
     z, rng = 1.37, np.random.default_rng(5)
     model = emusam.Analysis.from_config("resolved")
-    settings = ExactModel.of(model).forest_settings(z, stream=999)
-    model = model.model(forest=settings.grow(z, model.cosmology))
+    model = model.model(forest=ExactModel.of(model).with_forests(stream=999).tree_model.forest(z))
     anywhere = emulator.space.from_normal(rng.standard_normal((40, len(emulator.space))))
     posterior = np.column_stack(list(Predictor.load("resolved", draws=40).points.values()))
     for values, target in ((posterior, 0.02), (anywhere, 0.06)):

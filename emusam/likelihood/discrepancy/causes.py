@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 from emusam.likelihood.discrepancy.term import Term
 from emusam.likelihood.experiment import Experiment
 from emusam.likelihood.forward import ForwardModel, Prediction
-from emusam.observations.mass_function import places
+from emusam.observations import DataVector
 from emusam.runtime.arrays import Floats
 from emusam.trees import Forest
 from emusam.trees.orbits import MERGING_SCATTER
@@ -60,8 +60,9 @@ def resolution(experiment: Experiment) -> Term:
     shift, coarse = _fit_shift(experiment, experiment.forward(), fine)
     noise = _fractional(fine) + _fractional(coarse)
     ln_ratio = np.log(_ratio(fine.phi, coarse.phi))
-    weight, ln_factor = _fit_weight(fine, coarse), np.empty(len(ln_ratio))
-    for part in places(experiment.data):
+    weight = _fit_weight(fine, coarse)
+    ln_factor = np.empty(len(ln_ratio))
+    for part in DataVector(experiment.data).places:
         ln_factor[part] = np.average(ln_ratio[part], weights=weight[part])
     rest = ln_ratio - ln_factor
     return Term(np.exp(ln_factor), noise + np.outer(rest, rest), shift=shift)
@@ -78,7 +79,9 @@ def cosmology(experiment: Experiment, spreads: Mapping[str, float]) -> Term:
         ends = []
         for sign in (1, -1):
             params = {**experiment.params, name: experiment.params[name] + sign * _LEVER * spread}
-            regrown = replace(experiment, cosmology=experiment.measured.at(params)).forward()
+            regrown = experiment.with_model(
+                cosmology=experiment.model.measured.at(params)
+            ).forward()
             ends.append(np.log(_ratio(regrown.phi(params), kept.phi(params))))
         modes.append((ends[0] - ends[1]) / (2 * _LEVER))
     response = np.reshape(modes, (len(modes), len(kept)))
@@ -93,7 +96,9 @@ def nbody(experiment: Experiment, forest: Forest) -> Term:
     """
     theirs, ours = matched(forest, experiment.cosmology, experiment.forest_settings(0.0).seed)
     # N-body trees hold no account of what they do not resolve, so ours must not either.
-    plain = replace(experiment, accuracy=replace(experiment.accuracy, unresolved_floor=None))
+    plain = experiment.with_model(
+        accuracy=replace(experiment.model.accuracy, unresolved_floor=None)
+    )
     simulated = plain.forward(lambda _: theirs).predict(experiment.params)
     shift, model = _fit_shift(plain, plain.forward(lambda _: ours), simulated)
     if empty := np.count_nonzero(np.maximum(simulated.phi, model.phi) < _EMPTY):

@@ -11,7 +11,7 @@ from emusam.cosmology.settings import WMAP9
 from emusam.likelihood.discrepancy import causes
 from emusam.likelihood.discrepancy.term import Discrepancy, Term, describe_bins
 from emusam.likelihood.experiment import Experiment
-from emusam.likelihood.nodes import RedshiftPlan
+from emusam.observables.plan import RedshiftPlan
 from emusam.runtime import files
 from emusam.runtime.reprs import brief
 from emusam.trees import Forest
@@ -81,20 +81,20 @@ def _compute(name: str, experiment: Experiment, request: Request) -> Term:
 def _recipe(name: str, experiment: Experiment, request: Request) -> dict[str, Any]:
     """All that a term depends on, as it reads back from a file."""
     roots = experiment.plan.outputs(experiment.data)
-    physics = experiment.physics
+    physics = experiment.model.physics
     recipe: dict[str, Any] = {
         "bins": describe_bins(experiment.data),
         "params": dict(experiment.params),
         "forests": [asdict(experiment.forest_settings(z)) for z in roots],
         "cosmology": asdict(experiment.cosmology),
-        "accuracy": asdict(experiment.accuracy),
+        "accuracy": asdict(experiment.model.accuracy),
         "laws": [type(law).__name__ for law in physics.laws],
         "law_files": [files.digest(path) for path in request.law_files],
     }
     if experiment.plan != RedshiftPlan():
         recipe["plan"] = [asdict(experiment.plan), [each.z_range for each in experiment.data]]
-    if experiment.measured != WMAP9:
-        recipe["measured"] = asdict(experiment.measured)
+    if experiment.model.measured != WMAP9:
+        recipe["measured"] = asdict(experiment.model.measured)
     if name == "cosmology":
         recipe["spreads"] = dict(request.spreads)
     if name == "nbody" and request.nbody_file is not None:

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from emusam.observations import MassFunction
+from emusam.observations import DataSet
 from emusam.runtime import files
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
@@ -89,7 +89,7 @@ class Discrepancy:
         )
 
     @classmethod
-    def load_for(cls, path: Path, names: Iterable[str], data: Sequence[MassFunction]) -> Self:
+    def load_for(cls, path: Path, names: Iterable[str], data: Sequence[DataSet]) -> Self:
         """The named terms of a file, which must have been computed for the bins of `data`."""
         terms = cls.load(path).terms
         for name in names:
@@ -102,15 +102,20 @@ class Discrepancy:
         return cls({name: terms[name] for name in names})
 
 
-def describe_bins(data: Sequence[MassFunction]) -> list[dict[str, Any]]:
+def describe_bins(data: Sequence[DataSet]) -> list[dict[str, Any]]:
     """How the data were measured, as plain values."""
-    return [
-        {
+    described = []
+    for each in data:
+        entry = {
             "low": each.low.round(4).tolist(),
             "high": each.high.round(4).tolist(),
             "z": round(each.z, 4),
             "quantity": each.quantity,
             "scatter": round(each.scatter, 4),
         }
-        for each in data
-    ]
+        if each.population == "satellites" and each.quantity == "stellar":
+            entry["quantity"] = "satellites"  # As earlier releases stored it.
+        elif each.population != "all":
+            entry["population"] = each.population
+        described.append(entry)
+    return described

@@ -9,7 +9,8 @@ from scipy.special import chdtrc
 
 from emusam.observations.covariance.occupation import Occupation
 from emusam.observations.covariance.terms import Terms
-from emusam.observations.mass_function import EDGE_TOLERANCE, MassFunction
+from emusam.observations.data_set import EDGE_TOLERANCE
+from emusam.observations.mass_function import MassFunction
 from emusam.runtime import files
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError

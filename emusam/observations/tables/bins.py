@@ -1,16 +1,18 @@
 """The limits of the mass bins, from edges, from centres and widths, or from centres alone."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
 
-from emusam.observations.mass_function import EDGE_TOLERANCE
+from emusam.observations.data_set import EDGE_TOLERANCE
 from emusam.observations.tables import statements
 from emusam.observations.tables.samples import Sample
 from emusam.observations.tables.units import Units
 from emusam.runtime.arrays import Floats
 
 _GALAXY_MASSES = (2.0, 14.5)  # log10 Msun
+_GALAXY_RATES = (-7.0, 5.0)  # log10 Msun/yr
 _MAGNITUDES = (-30.0, -3.0)
 _ROUNDING = 0.15  # the share of a bin by which rounded or digitised centres may overlap
 
@@ -29,15 +31,24 @@ class Bins:
         return (self.low + self.high) / 2
 
 
-def find_bins(sample: Sample, units: Units) -> Bins:
-    """The bins, in the order of the rows."""
+def find_bins(sample: Sample, units: Units, are_counts: bool = True) -> Bins:
+    """The bins, in the order of the rows.
+
+    Args:
+        sample: The rows and columns that are read.
+        units: Those of the table.
+        are_counts: If not, no galaxy can be counted twice, so edges may overlap by their rounding.
+    """
     edges = sample.mass_intervals()
     if "mass_low" in sample.roles:
         edges = np.array([_log10_mass(sample, role, units) for role in ("mass_low", "mass_high")])
     if edges is not None:
         low, high = np.sort(edges, axis=0) if units.is_magnitude else edges
-        _check_apart(sample, low, high, EDGE_TOLERANCE)
-        return Bins(low, high, high - low)
+        if are_counts:
+            _check_apart(sample, low, high, EDGE_TOLERANCE)
+            return Bins(low, high, high - low)
+        _check_apart(sample, low, high, _ROUNDING * (high - low).min())
+        return _without_overlaps(sample, low, high)
     centre = _log10_mass(sample, "mass", units)
     width = _stated_width(sample, centre, "mag" if units.is_magnitude else "dex")
     if width is None:
@@ -50,6 +61,16 @@ def find_bins(sample: Sample, units: Units) -> Bins:
     if np.any(half < width / 2 - EDGE_TOLERANCE):
         sample.reading.note("narrowed bins about their centres, where they would have overlapped")
     return Bins(centre - half, centre + half, width)
+
+
+def _without_overlaps(sample: Sample, low: Floats, high: Floats) -> Bins:
+    centre = (low + high) / 2
+    half = (high - low) / 2
+    excess = half - _trimmed(centre, half)
+    if excess.max() <= EDGE_TOLERANCE / 4:
+        return Bins(low, high, high - low)
+    sample.reading.note("narrowed bins about their centres, where they would have overlapped")
+    return Bins(low + excess, high - excess, high - low)
 
 
 def _log10_mass(sample: Sample, role: str, units: Units) -> Floats:
@@ -66,6 +87,8 @@ def _log10_mass(sample: Sample, role: str, units: Units) -> Floats:
                 " absolute magnitude; correct it, or add columns"
             )
         return values
+    if units.quantity == "sfr":
+        return _log10_rate(sample, role, values)
     is_named_log = any(word in column.text.lower() for word in ("log", "lg", "dex"))
     is_linear = np.median(values) > 100 or (units.log10_mass_unit and not is_named_log)
     if is_linear:
@@ -80,6 +103,33 @@ def _log10_mass(sample: Sample, role: str, units: Units) -> Floats:
             ' Msun or log10 Msun; correct it, or add columns or a unit like mass_unit="1e10 Msun"'
         )
     return masses
+
+
+def _log10_rate(sample: Sample, role: str, values: Floats) -> Floats:
+    """Star formation rates and their logarithms overlap, so the table must say which it has."""
+    reading = sample.reading
+    column = sample.roles[role]
+    said = statements.simplified(reading.hints.mass_unit or column.text)
+    if re.search(r"[gm]yr", said):
+        raise reading.error(f"{column} is not in Msun/yr; give the rates in that unit")
+    if re.search("log|lg|dex", said) or (values < 0).any():
+        rates = values
+    elif reading.hints.mass_unit or values.max() > _GALAXY_RATES[1]:
+        reading.note(f"took log10 of the rates in {column}")
+        rates = np.log10(values)
+    else:
+        raise reading.ask(
+            f"the file does not say whether {column} holds logarithms; add"
+            ' mass_unit="log10(Msun/yr)" or "Msun/yr"'
+        )
+    is_galaxy = (_GALAXY_RATES[0] < rates) & (rates < _GALAXY_RATES[1])
+    if not is_galaxy.all():
+        bad = is_galaxy.argmin()
+        raise reading.ask(
+            f"{values[bad]:g} in {column}, line {sample.rows[bad].line}, is no galaxy's star"
+            " formation rate; correct it, or add columns"
+        )
+    return rates
 
 
 def _distance_to_neighbour(centre: Floats) -> Floats:

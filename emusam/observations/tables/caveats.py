@@ -43,11 +43,6 @@ _CENTRES = re.compile(r"(?<![a-z])cent(?:re|er|ral (?:value|mass))")
 _EDGES = re.compile(
     r"(?:lower|left|upper|right)[ -](?:bin[ -]edge|(?:edge|end)s? of (?:the |each )?(?:mass )?bin)"
 )
-_SOME_GALAXIES = re.compile(
-    r"(?:quiescent|passive|quenched|star[ -]forming|red|blue|satellite|central|(?:early|late).type)"
-    r" (?:galaxies|(?:galaxy |stellar )*(?:mass function|g?smf))"
-    r"|phi[_(](?:red|blue|sf|q|quiescent|passive|sat|cen)\b"
-)
 
 
 def check_meaning(sample: Sample, quantity: str) -> None:
@@ -76,9 +71,6 @@ def check_meaning(sample: Sample, quantity: str) -> None:
             f'the text has "{found[0]}", but {roles["mass"]} would be read as the centres;'
             " give both edges of each bin, or its centre"
         )
-    found = _SOME_GALAXIES.search(f"{text} {simplified(sample.label)}")
-    if found and quantity == "stellar" and not re.search(r"\b(?:all|total)\b", text):
-        reading.warn(f'the text has "{found[0]}", but the model counts galaxies of every kind')
     if quantity == "uv" and not reading.is_standard and (found := _OTHER_LIGHT.search(text)):
         reading.warn(f'the text has "{found[0]}", but the model has AB magnitudes, dimmed by dust')
 

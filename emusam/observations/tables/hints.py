@@ -6,16 +6,21 @@ from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, Self
 
+from emusam.observations.axes import QUANTITIES
 from emusam.observations.conventions import IMF_SHIFTS
 from emusam.runtime.errors import InputError, suggest
 from emusam.runtime.reprs import brief
+from emusam.statistics import POPULATIONS, STATISTICS, QuiescentCut
 
 MASS_ROLES = ("mass", "mass_low", "mass_high")
 WIDTH_ROLES = ("width", "half_width")
 ERROR_ROLES = ("error", "error_low", "error_high", "phi_low", "phi_high")
 REDSHIFT_ROLES = ("z", "z_low", "z_high")
 DENSITY_ROLES = ("phi", *ERROR_ROLES, "cosmic_variance", "is_limit")
-ROLES = (*MASS_ROLES, *WIDTH_ROLES, *DENSITY_ROLES, *REDSHIFT_ROLES, "skip")
+VALUE_ROLES = ("value", "value_low", "value_high")
+ROLES = (*MASS_ROLES, *WIDTH_ROLES, *DENSITY_ROLES, *VALUE_ROLES, *REDSHIFT_ROLES, "skip")
+
+ColumnsHint = tuple[str, ...] | dict[str, int | str]
 
 _CHOICES = {
     "per": ("dex", "ln", "bin", "mass", "mag"),
@@ -23,7 +28,10 @@ _CHOICES = {
     "negative_errors": ("drop", "absolute"),
     "limits": ("keep", "drop"),
     "covariance_of": ("phi", "log_phi", "correlation"),
-    "quantity": ("stellar", "ism", "hi", "uv"),
+    "quantity": QUANTITIES,
+    "statistic": tuple(STATISTICS),
+    "population": POPULATIONS,
+    "values_in": ("linear", "log10", "percent"),
     "imf": tuple(IMF_SHIFTS),
 }
 _RANGES = {
@@ -39,7 +47,7 @@ _RANGES = {
 
 @dataclass(frozen=True, kw_only=True)
 class TableHints:
-    """The hints of `read_mass_function`. Each overrides what the file states, with a warning.
+    """The hints of `read_data`. Each overrides what the file states, with a warning.
 
     Attributes:
         name: A short name for tables and figures.
@@ -48,8 +56,8 @@ class TableHints:
         z: The redshift. It also picks among several in one file.
         z_range: The limits of the redshift bin. Equal ones keep the set at a single redshift.
         sample: Picks among the samples that are left, by number (from 1) or by a word of a label.
-        quantity: What is binned: "stellar", "ism", "hi" or "uv"; or an `Observable` of your
-            own, as "file.py:ClassName".
+        quantity: What is binned: "stellar", "ism", "hi", "sfr" or "uv"; or an `Observable` of
+            your own, as "file.py:ClassName".
         survey: The name under which sets share systematic errors; by default, from `name`.
         h: The H0 / (100 km/s/Mpc) that the numbers assume; 1 for h^-2 Msun and h^3 Mpc^-3.
         omega_m: The matter density that the numbers assume.
@@ -69,6 +77,15 @@ class TableHints:
         scatter: The random error of a measured mass, in dex.
         covariance: A text or .npy matrix, or a file from `emusam covariance`.
         covariance_of: Whether that matrix is of "phi", of "log_phi", or is a "correlation".
+        statistic: For a table that holds no densities: "quiescent_fraction", "satellite_fraction",
+            "mean_sfr", "hi_fraction", "h2_fraction", "halo_mass", "bias" or "sfr_density"; or a
+            `Fraction`, `Mean` or `Total` of your own, as "file.py:ClassName".
+        values_in: Whether that statistic's values are "linear", "log10" or in "percent".
+        population: The galaxies that the table is about: "all", "centrals", "satellites",
+            "quiescent" or "star_forming"; or two of these, as in "quiescent_centrals".
+        quiescent_below: The specific star formation rate, per year, under which the survey calls a
+            galaxy quiescent. A list gives that at 1e10 Msun and z = 0, its power of stellar mass,
+            and the rise of its log10 for each unit of redshift.
     """
 
     name: str | None = None
@@ -96,6 +113,10 @@ class TableHints:
     survey: str | None = None
     limit_confidence: float | None = None
     error_sigmas: float | None = None
+    statistic: str | None = None
+    values_in: str | None = None
+    population: str | None = None
+    quiescent_below: float | tuple[float, ...] | None = None
 
     __repr__ = brief
 
@@ -125,13 +146,17 @@ class TableHints:
 
 
 def _checked(key: str, value: Any) -> Any:
-    if key in _CHOICES and not (key == "quantity" and ":" in str(value)):
+    names_a_class = key in ("quantity", "statistic") and ":" in str(value)
+    if key in _CHOICES and not names_a_class:
         return _choice(key, value, _CHOICES[key])
     if key in _RANGES:
         low, high = _RANGES[key]
         if not (isinstance(value, Real) and low <= float(value) <= high):
             raise InputError(f"{key} = {value!r} must lie between {low} and {high}")
         return float(value)
+    if key == "quiescent_below":
+        QuiescentCut.of(value)
+        return float(value) if isinstance(value, Real) else _numbers(key, value)
     if key == "columns":
         return _columns(value)
     if key in ("missing", "log10_mass_range", "z_range"):
@@ -148,7 +173,7 @@ def _checked(key: str, value: Any) -> Any:
 
 
 def _choice(key: str, value: Any, choices: tuple[str, ...]) -> str:
-    word = str(value).lower().replace(" ", "_")
+    word = str(value).lower().replace(" ", "_").replace("-", "_")
     if word not in choices:
         raise InputError(f"{key} cannot be {value!r}; {suggest(word, choices)}")
     return word

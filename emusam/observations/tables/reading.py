@@ -16,8 +16,8 @@ from emusam.observations.tables.statements import hubble_parameters
 from emusam.runtime.errors import InputError
 
 # These names mark the bundled tables' format: Msun and Mpc^-3 dex^-1, for h = 0.7.
-STANDARD_COLUMNS = {"log10_mass_low", "log10_mass_high", "phi", "phi_err_low", "phi_err_high"}
-_STANDARD_UV_COLUMNS = {name.replace("log10_mass", "m_uv") for name in STANDARD_COLUMNS}
+_STANDARD_BINS = [{f"{stem}_low", f"{stem}_high"} for stem in ("log10_mass", "m_uv", "log10_sfr")]
+_STANDARD_VALUES = [{"phi", "phi_err_low", "phi_err_high"}, {"value", "err_low", "err_high"}]
 _PROVENANCE = re.compile(r"(name|reference|conversions|errors|source|notes) *:", re.IGNORECASE)
 _SHOWN_COLUMNS = 14
 
@@ -58,7 +58,8 @@ class Reading:
     def is_standard(self) -> bool:
         """Whether the table is in the format of the bundled ones."""
         names = {re.sub(r"[\s-]+", "_", column.name.lower()) for column in self.columns}
-        return names >= STANDARD_COLUMNS or names >= _STANDARD_UV_COLUMNS
+        has_bins = any(names >= each for each in _STANDARD_BINS)
+        return has_bins and any(names >= each for each in _STANDARD_VALUES)
 
     @cached_property
     def prose(self) -> tuple[str, ...]:
@@ -77,6 +78,11 @@ class Reading:
         """The value of a `key: value` line, or nothing."""
         pattern = re.compile(rf"[-{{ ]*{key} *: *(.*?)}}?$", re.IGNORECASE)
         return next((found[1] for line in self.layout.text if (found := pattern.match(line))), "")
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """The text of all that has been recorded."""
+        return tuple(text for _, text in self.record)
 
     def note(self, text: str) -> None:
         """Record a conversion or a dropped row."""

@@ -10,6 +10,7 @@ from emusam.observations.tables.hints import (
     REDSHIFT_ROLES,
     ROLES,
     WIDTH_ROLES,
+    ColumnsHint,
 )
 from emusam.observations.tables.reading import Reading
 from emusam.observations.tables.vocabulary import roles_of
@@ -45,7 +46,8 @@ def is_hinted(reading: Reading, role: str) -> bool:
 
 
 def _roles(reading: Reading) -> list[str]:
-    hint, width = reading.hints.columns, len(reading.columns)
+    hint = _as_for_densities(reading.hints.columns)
+    width = len(reading.columns)
     if isinstance(hint, tuple):
         if len(hint) > width:
             raise reading.ask(f"columns lists {len(hint)} roles for {width} columns")
@@ -64,6 +66,15 @@ def _roles(reading: Reading) -> list[str]:
     for role, index in places.items():
         roles[index] = role
     return roles
+
+
+def _as_for_densities(hint: ColumnsHint | None) -> ColumnsHint | None:
+    """The values of a statistic and their bounds stand where a density and its bounds would."""
+    if isinstance(hint, dict):
+        return {role.replace("value", "phi"): place for role, place in hint.items()}
+    if isinstance(hint, tuple):
+        return tuple(role.replace("value", "phi") for role in hint)
+    return None
 
 
 def _index(reading: Reading, place: int | str) -> int:
@@ -91,7 +102,8 @@ def _checked(
         roles[role] = column
     if "phi" not in roles or not roles.keys() & MASS_ROLES:
         unknown = "density" if roles.keys() & MASS_ROLES else "mass"
-        raise reading.ask(f"cannot tell which column is the {unknown}; {_ADVICE}")
+        advice = f"{_ADVICE}; for fractions or means, add the hint statistic"
+        raise reading.ask(f"cannot tell which column is the {unknown}; {advice}")
     for pair in _PAIRS:
         if len(found := roles.keys() & pair) == 1:
             (present,), (absent,) = found, set(pair) - found

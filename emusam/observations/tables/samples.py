@@ -43,6 +43,11 @@ class Sample:
         values[nines & ((values < 0) | (values > 5 * others.max(initial=0)))] = np.nan
         return values
 
+    @property
+    def bin_column(self) -> Column:
+        """The column of the bins' lower edges, or else that of their centres."""
+        return self.roles.get("mass_low") or self.roles["mass"]
+
     def mass_intervals(self) -> Floats | None:
         """The lower and the upper edges, if each cell of the mass column is a range."""
         if "mass" not in self.roles:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from emusam.cosmology import Cosmology
+from emusam.observations.axes import QUANTITIES
 from emusam.observations.conventions import CONCORDANCE, IMF_SHIFTS, LOCAL_UNIVERSE
 from emusam.observations.tables import statements
 from emusam.observations.tables.reading import Reading
@@ -44,6 +45,36 @@ def find_quantity(sample: Sample, questions: list[str]) -> str:
     return "stellar"
 
 
+def find_binned_quantity(sample: Sample, questions: list[str]) -> str:
+    """What the bins of a fraction or a mean are in.
+
+    The text of such a table names other masses too, so only the bins' own column is heeded.
+
+    Args:
+        sample: The rows and columns that are read.
+        questions: If neither the file nor the hints settle it, a question is added to this list.
+    """
+    reading = sample.reading
+    if reading.hints.quantity:
+        return reading.hints.quantity
+    if reading.entry("quantity") in QUANTITIES:
+        return reading.entry("quantity")
+    said = [sample.bin_column.text]
+    stated = statements.quantities(said)
+    if len(stated) == 1:
+        return stated.pop()
+    speaks_of_stars = statements.imfs(reading.prose) or "stellar" in statements.quantities(
+        reading.prose
+    )
+    if (
+        stated
+        or statements.names_another_mass(said)
+        or not (speaks_of_stars or reading.is_standard)
+    ):
+        questions.append('what the bins are in (add quantity="stellar", "hi", "sfr" or "uv")')
+    return "stellar"
+
+
 def find_redshift(sample: Sample) -> float:
     """The redshift, or NaN if neither the file nor the hints give one."""
     reading, stated, z = sample.reading, sample.redshift, sample.reading.hints.redshift
@@ -73,8 +104,12 @@ def find_redshift_bin(sample: Sample, z: float) -> tuple[float, float] | None:
     return (stated.low, stated.high) if is_centred and z >= LOCAL_UNIVERSE else None
 
 
-def find_imf_shift(reading: Reading) -> float:
-    """What to add to log10 of the stellar masses, in dex."""
+def find_imf(reading: Reading) -> tuple[str, float]:
+    """The IMF in which the masses are left, or "" if unknown; and the dex to add to reach it.
+
+    Args:
+        reading: The opened table.
+    """
     hints = reading.hints
     keyed = statements.imfs([f"imf {reading.entry('imf').split(';')[0]}"])
     stated = keyed or statements.imfs(reading.prose)
@@ -90,15 +125,15 @@ def find_imf_shift(reading: Reading) -> float:
         raise reading.ask(f"the text names several IMFs; add {names}")
     if len(stated) != 1 or "other" in stated:
         reading.note("left the masses in their own IMF, which is not stated or not known")
-        return 0.0
+        return "", 0.0
     imf = stated.pop()
     shift, name = IMF_SHIFTS[imf], imf.title().replace("_", " ")
     if shift and not hints.to_chabrier:
         reading.note(f"left the masses in a {name} IMF; the hint to_chabrier moves them")
-        return 0.0
+        return imf, 0.0
     if shift:
         reading.note(f"moved the masses by {shift:+.2f} dex, from a {name} IMF to Chabrier")
-    return shift
+    return "chabrier", shift
 
 
 def find_cosmology(reading: Reading) -> Cosmology:

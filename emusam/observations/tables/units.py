@@ -42,6 +42,7 @@ _OTHER_FACTOR = re.compile(
     r"|phi ?[x*/] ?10{2,}\b|\b10{2,} ?[x*] ?phi"
     r"|(?:phi|densit)[^;.]{0,48}(?:multiplied|divided|scaled) by (?:1e|10\b|10{2,}\b)"
 )
+_ABOUT_MASS_UNIT = 'the unit of mass (add mass_unit="Msun" or "Msun/h^2")'
 _INSTRUCTION = re.compile(r"\bto (?:recover|get|obtain)|\bconvert\b")
 _HISTORY = re.compile(r"converted|rescaled|original")
 
@@ -55,51 +56,107 @@ class LittleH(NamedTuple):
 
 @dataclass(frozen=True)
 class Units:
-    """What to add to log10 of a mass, and to multiply a density by, and what that is per."""
+    """How to bring a table's numbers to our units, for h = 0.7.
+
+    Attributes:
+        mass_shift: What to add to log10 of a mass or rate, or to a magnitude.
+        phi_factor: What to multiply a density by.
+        per: What the table's densities are per.
+        log10_mass_unit: The part of `mass_shift` that comes from a unit such as 1e10 Msun.
+        quantity: What the bins are in.
+    """
 
     mass_shift: float
     phi_factor: float
     per: str
     log10_mass_unit: float
-    is_magnitude: bool = False
+    quantity: str = "stellar"
+
+    @property
+    def is_magnitude(self) -> bool:
+        """Whether the bins are in magnitudes."""
+        return self.quantity == "uv"
 
 
 def find_units(sample: Sample, questions: list[str]) -> Units:
     """The sample's units. What neither the file nor the hints settle is added to `questions`."""
     reading, hints = sample.reading, sample.reading.hints
-    mass_column = sample.roles.get("mass_low") or sample.roles["mass"]
-    mass_text = simplified(cells.plain(hints.mass_unit or mass_column.text))
-    if hints.mass_unit and "msun" not in mass_text:
-        raise reading.error(f'mass_unit="{hints.mass_unit}" must be like "Msun" or "1e10 Msun/h"')
+    mass_text, mass_h = _mass_unit(sample)
     if hints.per == "mag":
         raise reading.error(
             'per="mag" is for luminosity functions; add quantity="uv", or change it'
         )
     phi_text, prose, phi_h = volume_unit(sample)
-    mass_h = _little_h(_h_in_mass, mass_text, "msun" in mass_text, [] if hints.mass_unit else prose)
     # Beside one unit with h, the other must be spelt out.
     said = " ".join([mass_text, phi_text, *prose])
     if mass_h is None or (phi_h == LittleH(3) and not mass_h.power and "msun" not in said):
-        questions.append('the unit of mass (add mass_unit="Msun" or "Msun/h^2")')
+        questions.append(_ABOUT_MASS_UNIT)
     if phi_h is None or (mass_h == LittleH(2) and not _VOLUME.search(said)):
         questions.append('the unit of volume (add phi_unit="Mpc^-3" or "h^3 Mpc^-3")')
     mass_h, phi_h = mass_h or LittleH(), phi_h or LittleH()
     needs_h = (mass_h.power, phi_h.power) != (2, 3)
     h = hubble_parameter(sample, questions) if needs_h else TARGET_H
 
-    # Masses from fluxes scale as h^-2, and densities as h^3.
-    shift = 2 * math.log10(h / TARGET_H) - mass_h.power * math.log10(h / mass_h.reference)
+    shift = _mass_shift(h, mass_h)
     factor = (TARGET_H / h) ** 3 * (h / phi_h.reference) ** phi_h.power
     if abs(shift) > 1e-9 or abs(factor - 1) > 1e-9:
         origin = f"h = {h:g}" if needs_h else "h units"
         reading.note(f"from {origin} to h = 0.7: masses {shift:+.4f} dex, densities x {factor:.4f}")
-    mass_power = _mass_power(mass_text)
-    if mass_power:
-        reading.note(f"multiplied the masses by their unit, 1e{mass_power} Msun")
+    mass_power = _noted_mass_power(sample, mass_text)
     scale = density_scale(sample, phi_text, prose)
-    _note_overrides(sample, mass_column.text, (mass_h, mass_power), (phi_h, scale))
+    _note_overrides(sample, sample.bin_column.text, (mass_h, mass_power), (phi_h, scale))
     per = _per(sample, phi_text, list(map(simplified, reading.prose)), questions)
     return Units(shift + mass_power, factor * scale, per, mass_power)
+
+
+def bin_units(sample: Sample, h: float, quantity: str, questions: list[str]) -> Units:
+    """The units of the bins alone, for a table that holds no densities.
+
+    Args:
+        sample: The rows and columns that are read.
+        h: The one that the table assumes.
+        quantity: What the bins are in.
+        questions: What neither the file nor the hints settle is added to this list.
+    """
+    mass_text, mass_h = _mass_unit(sample)
+    if mass_h is None:
+        questions.append(_ABOUT_MASS_UNIT)
+    shift = _mass_shift(h, mass_h or LittleH())
+    if abs(shift) > 1e-9:
+        sample.reading.note(f"from h = {h:g} to h = 0.7: masses {shift:+.4f} dex")
+    mass_power = _noted_mass_power(sample, mass_text)
+    return Units(shift + mass_power, 1.0, "dex", mass_power, quantity)
+
+
+def _mass_unit(sample: Sample) -> tuple[str, LittleH | None]:
+    """The masses' unit as text, and the power of h in it, unless that is in doubt."""
+    hint = sample.reading.hints.mass_unit
+    text = simplified(cells.plain(hint or sample.bin_column.text))
+    if hint and "msun" not in text:
+        raise sample.reading.error(f'mass_unit="{hint}" must be like "Msun" or "1e10 Msun/h"')
+    prose = [] if hint else describing_lines(sample)
+    return text, _little_h(_h_in_mass, text, "msun" in text, prose)
+
+
+def _mass_shift(h: float, mass_h: LittleH) -> float:
+    """In dex. Masses and rates that come from fluxes scale as h^-2."""
+    return 2 * math.log10(h / TARGET_H) - mass_h.power * math.log10(h / mass_h.reference)
+
+
+def _noted_mass_power(sample: Sample, mass_text: str) -> int:
+    power = _mass_power(mass_text)
+    if power:
+        sample.reading.note(f"multiplied the masses by their unit, 1e{power} Msun")
+    return power
+
+
+def describing_lines(sample: Sample) -> list[str]:
+    """The simplified lines of prose, less those that tell how to convert the numbers.
+
+    Args:
+        sample: The rows and columns that are read.
+    """
+    return [line for line in map(simplified, sample.reading.prose) if not _INSTRUCTION.search(line)]
 
 
 def _note_overrides(
@@ -123,7 +180,7 @@ def volume_unit(sample: Sample) -> tuple[str, list[str], LittleH | None]:
     text = simplified(cells.plain(hint or sample.roles["phi"].text))
     if hint and not _VOLUME.search(text):
         raise reading.error(f'phi_unit="{hint}" must be like "1e-4 h^3 Mpc^-3 dex^-1"')
-    prose = [line for line in map(simplified, reading.prose) if not _INSTRUCTION.search(line)]
+    prose = describing_lines(sample)
     return (
         text,
         prose,
@@ -155,6 +212,7 @@ def error_scale(sample: Sample, role: str) -> float:
 
 
 def _h_in_mass(text: str) -> set[LittleH]:
+    text = re.sub(r"h_?2\)? ?/ ?m_?(?:\*|star)", " ", text)  # That is molecular hydrogen.
     text = re.sub(r"\+ ?2 ?log(?:10)? ?\(?(h_?\d*)", r" msun/\1^2 ", text)
     return {
         LittleH(int(power or other_power or 1), float(base or other_base or 100) / 100)

@@ -10,7 +10,7 @@ import numpy as np
 
 from emusam.observables.measurement import Measurement
 from emusam.observables.quantities import find_observable
-from emusam.observations import MassFunction, dataset_names, load_dataset
+from emusam.observations import DataSet, dataset_names, load_dataset
 from emusam.observations.conventions import CONCORDANCE, stellar_mass_scatter
 from emusam.predictions.band import QUANTILES, Band
 from emusam.predictions.predictor import Predictor
@@ -45,7 +45,7 @@ _MARKERS = {  # survey: its marker and colour
 
 def plot_band(
     band: Band,
-    data: MassFunction | Sequence[MassFunction] = (),
+    data: DataSet | Sequence[DataSet] = (),
     ax: "Axes | None" = None,
     *,
     color: Any = style.MODEL,
@@ -53,7 +53,7 @@ def plot_band(
 ) -> "Axes":
     """Draw a prediction's median and its 68% and 95% intervals, with any data."""
     ax = style.axes(ax, SIZE)
-    data = [data] if isinstance(data, MassFunction) else data
+    data = [data] if isinstance(data, DataSet) else data
     _draw(ax, band, data, color, label)
     observable = band.measurement.observable
     ax.set(xlabel=observable.label, ylabel=style.density_label(observable))
@@ -94,9 +94,7 @@ def plot_predictions(
     return frame
 
 
-def _draw(
-    ax: "Axes", band: Band, data: Sequence[MassFunction], color: Any, label: str | None
-) -> None:
+def _draw(ax: "Axes", band: Band, data: Sequence[DataSet], color: Any, label: str | None) -> None:
     quantiles, is_first = band.quantile(list(QUANTILES.values())), not ax.texts
     earlier = ax.get_ylim() if ax.has_data() else (np.inf, 0)
     style.draw_band(ax, band.centres, quantiles, color, label)
@@ -104,7 +102,7 @@ def _draw(
     for each in data:
         marker, colour = _MARKERS.get(each.name.partition("_z")[0], ("o", style.DATA))
         style.draw_data(ax, each, colour, fmt=marker, ms=3.2, lw=0.8, label=_label(each))
-    highest = np.nanmax([1e-3, *wide_high, *(each.phi.max() for each in data)])
+    highest = np.nanmax([1e-3, *wide_high, *(each.values.max() for each in data)])
     ax.set(yscale="log", ylim=(band.rarest, max(3 * highest, earlier[1])))
     title = f"${band.measurement.redshift_label}$"
     if is_first:
@@ -113,5 +111,5 @@ def _draw(
         ax.texts[0].set_text("")
 
 
-def _label(data: MassFunction) -> str:
+def _label(data: DataSet) -> str:
     return style.data_label(data) + ", revised" * data.name.endswith("2009_revised")

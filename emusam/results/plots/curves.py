@@ -4,12 +4,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from emusam.observables.quantities import find_observable
-from emusam.observations import MassFunction
+from emusam.observations import DataSet
 from emusam.predictions.band import QUANTILES
 from emusam.predictions.counts import Forecast
 from emusam.predictions.curve import Curve
-from emusam.results.plots import style
+from emusam.results.plots import data_axes, style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -19,22 +18,35 @@ _MOST_BARS = 40
 
 
 def plot_mass_function(
-    data: MassFunction,
+    data: DataSet,
     ax: "Axes | None" = None,
     *,
     color: Any = style.DATA,
     label: str | None = None,
 ) -> "Axes":
-    """Draw a measured mass function as points, or one that has no errors as a line."""
-    ax, label = style.axes(ax, SIZE), style.data_label(data) if label is None else label
+    """Draw a data set of any kind as points, or one that has no errors as a line.
+
+    Args:
+        data: The set.
+        ax: Where to draw. By default it is a new figure.
+        color: That of the points or the line.
+        label: The set's name in the legend. By default it is its authors, or its own name.
+    """
+    ax = style.axes(ax, SIZE)
+    if label is None:
+        label = style.data_label(data)
     if (data.error > 0).any():
         style.draw_data(ax, data, color, fmt="o", ms=3.2, lw=0.8, label=label)
     else:
-        ax.plot(data.centres, np.where(data.phi > 0, data.phi, np.nan), color=color, label=label)
-    observable = find_observable(data.quantity)
-    ax.set(xlabel=observable.label, ylabel=style.density_label(observable), yscale="log")
-    ax.legend(loc="lower left", fontsize=9, edgecolor="none", framealpha=1)
+        is_shown = (data.values > 0) | data.is_ratio
+        ax.plot(data.centres, np.where(is_shown, data.values, np.nan), color=color, label=label)
+    ax.set(xlabel=data_axes.bin_label(data), ylabel=data_axes.value_label(data))
+    ax.set_yscale(data_axes.scale(data))
+    ax.legend(loc=data_axes.legend_place(data), fontsize=9, edgecolor="none", framealpha=1)
     return ax
+
+
+plot_data = plot_mass_function
 
 
 def plot_curve(
@@ -48,7 +60,7 @@ def plot_curve(
         lines = ax.plot(curve.at[order], spread.T[order], color=color, ls=":", lw=1)
         lines[0].set_label("68% of galaxies" if label is None else None)
     ax.set(xlabel=curve.x.label, ylabel=curve.y.label)
-    ax.set_yscale("linear" if curve.y.unit == "mag" else "log")
+    ax.set_yscale("linear" if curve.y.unit in ("mag", "") else "log")
     ax.legend(frameon=False, fontsize=9)
     return ax
 

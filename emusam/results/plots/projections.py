@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from emusam.observables.quantities import find_observable
-from emusam.results.plots import style
+from emusam.results.plots import data_axes, style
 from emusam.results.projections import STEPS, Projections, perturbed_models
 from emusam.results.run import Run
 
@@ -68,7 +67,8 @@ def plot_projections(
 def _draw(ax: "Axes", run: Run, index: int, color: Any, label: str | None) -> str:
     """Draw one projection's models, and return the label of the horizontal axis."""
     data = run.analysis.data
-    likelihood, error = run.analysis.likelihood, np.concatenate([each.error for each in data])
+    likelihood = run.analysis.likelihood
+    error = run.analysis.vector.error
     across = data[0].log10_mass if len(data) == 1 else np.arange(1, len(error) + 1)
     residuals = [likelihood.differences(model) / error for model in perturbed_models(run, index)]
     earlier = ax.get_ylim()[1] if ax.has_data() else 0.0
@@ -83,7 +83,7 @@ def _draw(ax: "Axes", run: Run, index: int, color: Any, label: str | None) -> st
     _scale(ax, max(3 * np.nanmax(np.abs(residuals)), 2 * _LINEAR, earlier))
     ax.locator_params(axis="x", nbins=4, steps=[1, 2, 5, 10])
     ax.margins(x=0.08)
-    return find_observable(data[0].quantity).label if len(data) == 1 else "bin of the data vector"
+    return data_axes.bin_label(data[0]) if len(data) == 1 else "bin of the data vector"
 
 
 def _scale(ax: "Axes", limit: float) -> None:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from emusam.observables import Observable
-from emusam.observations import MassFunction, dataset_names
+from emusam.observations import DataSet, dataset_names
 from emusam.priors import LogUniform, Prior
 from emusam.runtime import files
 from emusam.runtime.arrays import Floats
@@ -61,6 +61,9 @@ SYMBOLS = {
     "z_early": r"z_\mathrm{early}",
     "f_yung": r"f_\mathrm{Yung}",
     "sfrd_offset": r"\Delta_\mathrm{SFRD}",
+    "sfr_offset": r"\Delta_\mathrm{SFR}",
+    "ssfr_offset": r"\Delta_\mathrm{sSFR}",
+    "ssfr_scatter": r"\sigma_\mathrm{sSFR}",
     "mu": r"\mu",
     "kappa": r"\kappa",
     "mu_z": r"\mu_z",
@@ -150,9 +153,10 @@ def literal(text: str) -> str:
     return " " * text.startswith("_") + printable.replace("$", r"\$")
 
 
-def data_label(data: MassFunction) -> str:
+def data_label(data: DataSet) -> str:
     """The authors and year of a bundled set, or else the user's own name for it."""
-    cited = re.match(r"(.+?),? (\d{4})", data.reference) if data.name in dataset_names() else None
+    is_bundled = data.name in dataset_names("all")
+    cited = re.match(r"(.+?),? (\d{4})", data.reference) if is_bundled else None
     return " ".join(cited.groups()) if cited else literal(data.name or "data")
 
 
@@ -166,14 +170,15 @@ def draw_band(ax: "Axes", across: Floats, quantiles: Floats, color: Any, label: 
     ax.plot(across, median, color=color, label="median model" if label is None else label)
 
 
-def draw_data(ax: "Axes", data: MassFunction, colour: Any, **options: Any) -> None:
+def draw_data(ax: "Axes", data: DataSet, colour: Any, **options: Any) -> None:
     """Draw the points with both ends of their error bars, and upper limits as arrows."""
     data = data.with_limits()
-    seen, mass = data.phi > 0, data.log10_mass
+    mass = data.centres
+    seen = (data.values > 0) | data.is_ratio
     if options.get("label") in ax.get_legend_handles_labels()[1]:
         options["label"] = None
     bars = data.error_low[seen], data.error_high[seen]
-    ax.errorbar(mass[seen], data.phi[seen], bars, color=colour, **options)
+    ax.errorbar(mass[seen], data.values[seen], bars, color=colour, **options)
     if not seen.all():
         limit = data.error_high[~seen]
         ax.errorbar(mass[~seen], limit, limit / 2, uplims=True, fmt="_", lw=0.8, color=colour)

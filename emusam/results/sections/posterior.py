@@ -2,7 +2,6 @@
 
 from functools import partial
 
-from emusam.observations.mass_function import places
 from emusam.results import summary
 from emusam.results.goodness import survey_of
 from emusam.results.meanings import meaning, unit
@@ -28,7 +27,7 @@ def fit(run: Run) -> Section | None:
         return None
     groups: dict[tuple[str, str], list[int]] = {}
     for index, data in enumerate(run.analysis.data):
-        groups.setdefault((survey_of(data), data.quantity), []).append(index)
+        groups.setdefault((survey_of(data), data.subject), []).append(index)
     note = (
         "The exact model at the posterior's draws. Error bars are the data's own, and arrows are "
         "upper limits. The likelihood also allows for correlations and for the model's errors."
@@ -38,15 +37,20 @@ def fit(run: Run) -> Section | None:
 
 def _survey(run: Run, indices: list[int]) -> Plot | str:
     sets = [run.analysis.data[index] for index in indices]
-    name, source = f"fit_{indices[0]}", sets[0].reference or survey_of(sets[0])
+    name = f"fit_{indices[0]}"
+    source = sets[0].reference or survey_of(sets[0])
     if len(sets) == 1 and len(sets[0]) == 1:
-        part = places(run.analysis.data)[indices[0]]
-        model = run.posterior.vectors[..., part].mean() / sets[0].phi[0] if sets[0].phi[0] else 0
-        return f"{source}: one bin, in which the mean model is {model:.2f} times the data."
+        (data,) = sets
+        return (
+            f"{source}: one bin of {data.subject}, in which the mean model is "
+            f"{run.models(indices[0]).mean():.3g}, and the data are {data.values[0]:.3g} ± "
+            f"{data.error[0]:.2g}."
+        )
     if len(sets) == 1:
         caption = f"{source}. Residuals are model minus data."
         return Plot(name, partial(plot_fit, run, indices[0]), FIT_SIZE, caption)
-    if all(len(each) == 1 for each in sets):
+    has_one_bin = all(len(each) == 1 for each in sets)
+    if has_one_bin and len({(each.low[0], each.high[0]) for each in sets}) == 1:
         return Plot(name, partial(plot_through_time, run, indices), THROUGH_TIME_SIZE, source)
     return Plot(name, partial(plot_sets, run, indices), survey_size(len(indices)), source)
 
@@ -59,7 +63,7 @@ def parameters(run: Run) -> Section | None:
     return Section(
         "Parameters",
         [
-            _explained(summary.parameter_table(run.result, run.config)),
+            _explained(summary.parameter_table(run.result, run.config), run),
             f"The best draw has ln L = {run.result.log_l.max():.1f}. ESS is the smaller of the "
             "bulk and tail values.",
             *([f"Fixed: {fixed}."] if fixed else []),
@@ -68,9 +72,16 @@ def parameters(run: Run) -> Section | None:
     )
 
 
-def _explained(table: summary.Table) -> summary.Table:
-    rows = tuple((name, unit(name), *rest, meaning(name)) for name, *rest in table.rows)
-    return summary.Table((table.header[0], "unit", *table.header[1:], "meaning"), rows)
+def _explained(table: summary.Table, run: Run) -> summary.Table:
+    """The table with each parameter's unit and meaning. Those of a user's model are not known."""
+    external = run.analysis.galaxy_model.parameters if run.analysis.is_external else ()
+    rows = []
+    for name, *cells in table.rows:
+        if name in external:
+            rows.append((name, "-", *cells, "a parameter of your own model"))
+        else:
+            rows.append((name, unit(name), *cells, meaning(name)))
+    return summary.Table((table.header[0], "unit", *table.header[1:], "meaning"), tuple(rows))
 
 
 def _corners(run: Run) -> list[Plot]:

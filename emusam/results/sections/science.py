@@ -82,13 +82,21 @@ def predictions(run: Run) -> Section | None:
     """Stellar masses and any UV light across redshift, HI, and the emulator's errors."""
     if run.result is None:
         return None
+    if run.config.model.external is not None:
+        advice = (
+            "To predict from this posterior, or to check it against data that were not fitted, run "
+            "'emusam predict --run DIR --exact' or 'emusam check --run DIR DATA'. Each runs your "
+            "model once for each of its --draws."
+        )
+        return Section("Predictions", [advice])
     if not _has_predictions(run):
         advice = (
             "For predictions across redshift, and checks against data that were not fitted, "
             "run 'emusam train DIR --predictions' on this folder, and then 'emusam report DIR'."
         )
         return Section("Predictions", [advice])
-    folder, alfalfa = run.folder.path, load_dataset("martin_2010_hi")
+    folder = run.folder.path
+    alfalfa = load_dataset("martin_2010_hi")
     gas = predict(0.0, quantity="hi", run=folder)
     emulator = Predictor.load(folder).emulator
     light = Plot(

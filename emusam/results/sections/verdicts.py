@@ -7,17 +7,21 @@ from emusam.results.checks import check_fitted
 from emusam.results.goodness import Goodness, piled_parameters, pulled_parameters
 from emusam.results.run import Run
 from emusam.results.sections.section import Block, Notice, Section
+from emusam.sampling.cautions import Concern, from_summary
 
 FAILING = 0.01
 """A check fails if its p-value is below this."""
+
+_WITH_OWN_VERDICT = (Concern.PRIOR_LIMIT, Concern.EVIDENCE)
 
 
 def verdicts(run: Run) -> Section:
     """Convergence, the fit, the checks, the priors and the evidence, a sentence or two on each."""
     if (result := run.result) is None:
         return Section("Verdicts", [Notice("Not converged: there are no draws yet.", "bad")])
-    told = ("is piled against", "evidence")  # These have verdicts of their own.
-    warnings = [text for text in result.summary["warnings"] if not any(t in text for t in told)]
+    cautions = from_summary(result.summary)
+    warnings = [each.text for each in cautions if each.concern not in _WITH_OWN_VERDICT]
+    warnings += run.analysis.describe_empty_bins(result.best_params)
     goodness = Goodness.of(run)
     blocks: list[Block] = [
         Notice(

@@ -20,11 +20,10 @@ class CutOffCooling(RateLaw):
     options = ("gamma_cool", "delta_cool")
 
     def rate(self, halo: Halo, params: Params) -> Floats:
-        excess = np.log10(halo.m_halo / params["m_cool"]) / params["dlog_m_cool"]
-        if gamma := params.get("gamma_cool"):
-            excess = excess - gamma * np.log10(1 + halo.z) / params["dlog_m_cool"]
-        if delta := params.get("delta_cool"):
-            excess = excess - delta * halo.z / (1 + halo.z) / params["dlog_m_cool"]
+        log10_cut_off = np.log10(params["m_cool"])
+        log10_cut_off = log10_cut_off + params.get("gamma_cool", 0.0) * np.log10(1 + halo.z)
+        log10_cut_off = log10_cut_off + params.get("delta_cool", 0.0) * halo.z / (1 + halo.z)
+        excess = (np.log10(halo.m_halo) - log10_cut_off) / params["dlog_m_cool"]
         # This is ln(1 + e^excess), several times faster than np.logaddexp.
         softened = np.maximum(excess, 0) + np.log1p(np.exp(-np.abs(excess)))
         cut_off = np.exp(-params["beta_cool"] * softened)

@@ -2,14 +2,12 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
+from emusam.models import Params
 from emusam.runtime.arrays import Floats
 from emusam.runtime.reprs import brief
-
-Params = Mapping[str, float]
 
 
 @dataclass(frozen=True)
@@ -31,7 +29,11 @@ class Halo:
     __repr__ = brief
 
     def velocity_power(self, exponent: float) -> Floats:
-        """(v_vir / 200 km/s) to this power. On the solver's grids it is far cheaper than `**`."""
+        """(v_vir / 200 km/s) to a power. On the solver's grids it is far cheaper than `**`.
+
+        Args:
+            exponent: The power.
+        """
         return (self.v_vir / 200) ** exponent
 
 
@@ -53,11 +55,18 @@ class RateLaw(ABC):
         For cooling, this is per unit hot gas mass, in 1/Gyr. For star formation it is per unit
         ISM mass, in 1/Gyr. For winds it is per unit star formation rate, so it has no unit. For
         reincorporation it is per unit ejected mass, in 1/Gyr.
+
+        Args:
+            halo: The halos.
+            params: The parameters.
         """
 
     def ceiling(self, params: Params) -> float:
         """The fastest that the flow may drain its reservoir, in 1/Gyr.
 
         A limit given here is applied exactly. One built into `rate` is rounded off by the grid.
+
+        Args:
+            params: The parameters.
         """
         return math.inf

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from emusam.runtime.arrays import Floats
 from emusam.sam.laws.law import Halo, Params, RateLaw
 
@@ -18,14 +20,13 @@ class PowerLawStarFormation(RateLaw):
     options = ("tau_floor", "alpha_floor", "beta_floor")
 
     def rate(self, halo: Halo, params: Params) -> Floats:
-        at_200_km_s = (1 + halo.z) ** -params["alpha_star"] / params["tau_star"]
-        rate = at_200_km_s * halo.velocity_power(-params["beta_star"])
-        if not params.get("tau_floor"):
-            return rate
-        floor = params["tau_floor"] * (1 + halo.z) ** params.get("alpha_floor", 0.0)
-        if beta := params.get("beta_floor"):
-            floor = floor * halo.velocity_power(beta)
-        return rate / (1 + rate * floor)
+        at_200_km_s = params["tau_star"] * (1 + halo.z) ** params["alpha_star"]
+        time = at_200_km_s * halo.velocity_power(params["beta_star"])
+        tau_floor = params.get("tau_floor", 0.0)
+        if np.any(tau_floor):
+            at_200_km_s = tau_floor * (1 + halo.z) ** params.get("alpha_floor", 0.0)
+            time = time + at_200_km_s * halo.velocity_power(params.get("beta_floor", 0.0))
+        return 1 / time
 
     def ceiling(self, params: Params) -> float:
         return 1 / params["tau_star_min"]
