@@ -4,5 +4,13 @@ from emusam.likelihood.forward import ForwardModel, Prediction
 from emusam.likelihood.gaussian import Likelihood
 from emusam.likelihood.nodes import NodeSettings
 from emusam.likelihood.settings import LikelihoodSettings
+from emusam.observables.plan import RedshiftPlan
 
-__all__ = ["ForwardModel", "Likelihood", "LikelihoodSettings", "NodeSettings", "Prediction"]
+__all__ = [
+    "ForwardModel",
+    "Likelihood",
+    "LikelihoodSettings",
+    "NodeSettings",
+    "Prediction",
+    "RedshiftPlan",
+]

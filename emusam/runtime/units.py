@@ -45,7 +45,9 @@ def make_plain(record: Any, **units: str) -> None:
 
 
 def _needs_a_look(value: Any) -> bool:
-    return isinstance(value, list | tuple | np.ma.MaskedArray) or hasattr(value, "unit")
+    if isinstance(value, list | tuple):
+        return any(map(_needs_a_look, value))
+    return isinstance(value, np.ma.MaskedArray) or hasattr(value, "unit")
 
 
 def finite_numbers(value: Any, name: str, limits: tuple[float, float], unit: str = "") -> Floats:

@@ -10,6 +10,7 @@ import emusam
 from emusam import InputError, load_dataset
 from emusam.emulator import VectorEmulator
 from emusam.likelihood import ForwardModel
+from emusam.models import BatchModel
 from emusam.observables import Measurement
 from emusam.results import check_fitted
 from tests.sam.points import MEDIANS
@@ -88,22 +89,16 @@ def test_the_noise_that_sets_share_matches_that_of_many_forests(analysis_of):
     assert measured < 0.6 * apart
 
 
-class KnownEvolution:
+class KnownEvolution(BatchModel):
     """A model whose galaxies thin out by a dex for each step of 17 in (1 + z)^2."""
 
-    def __init__(self, z):
-        mass, self.z = np.geomspace(1e6, 1e13, 3000), z
-        index, ones = np.arange(len(mass)), np.ones(len(mass))
+    def run(self, params, redshifts):
+        mass = np.geomspace(1e6, 1e13, 3000)
         cosmology = load_dataset("weibel_2024_z7").cosmology
-        self.found = emusam.sam.Galaxies(
-            index, ones > 0, *[mass] * 4, ones, ones * 10 ** -((1 + z) ** 2 / 17), index, cosmology
-        )
-
-    def snapshot(self, z):
-        return self
-
-    def evolve(self, params):
-        return self.found
+        return [
+            emusam.Catalogue(m_star=mass, weight=10 ** -((1 + z) ** 2 / 17), cosmology=cosmology)
+            for z in redshifts
+        ]
 
 
 @pytest.mark.parametrize("nodes", [(), (5.0, 7.0, 9.0)])
@@ -111,7 +106,7 @@ def test_a_redshift_bin_is_the_mean_over_astropys_volume(nodes):
     data = replace(load_dataset("weibel_2024_z7"), z=7.5, z_range=(6.5, 8.5))
     binned, centred = (
         ForwardModel.build(
-            [data], KnownEvolution, emusam.likelihood.nodes.RedshiftPlan(nodes, on)
+            [data], KnownEvolution().realisation, emusam.likelihood.RedshiftPlan(nodes, on)
         ).phi({})
         for on in (True, False)
     )

@@ -50,5 +50,6 @@ def test_that_check_notices_arguments_that_were_swapped_required_or_renamed(chan
 @pytest.mark.parametrize("config", LOG_LIKELIHOODS)
 def test_configs_of_the_last_release_keep_their_likelihood(config, repository):
     analysis = emusam.Analysis.from_config(repository / config if "/" in config else config)
+    within = 1e-5 if config == "cosmic" else 1e-6  # It sums over ten times as many bins.
     for case in LOG_LIKELIHOODS[config]:
-        assert analysis.log_likelihood(case["params"]) == pytest.approx(case["log_l"], abs=1e-6)
+        assert analysis.log_likelihood(case["params"]) == pytest.approx(case["log_l"], abs=within)
