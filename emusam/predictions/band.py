@@ -33,7 +33,11 @@ _TITLES = {
 
 
 def checked_shares(q: ArrayLike) -> Floats:
-    """The quantiles that a user asks for."""
+    """Return the quantiles that a user asks for as an array, and refuse any that are not valid.
+
+    Args:
+        q: One quantile or several, each from 0 to 1.
+    """
     try:
         shares = np.asarray(q, dtype=float)
     except (TypeError, ValueError):
@@ -78,7 +82,7 @@ class Band:
 
     @property
     def log10_mass(self) -> Floats:
-        """`centres`, under its name for masses."""
+        """The bins' centres, in log10 Msun for masses. It is another name for `centres`."""
         return self.centres
 
     @property
@@ -92,19 +96,25 @@ class Band:
         return np.asarray(self.complete & (np.quantile(self.phi, 0.975, axis=0) >= self.rarest))
 
     def quantile(self, q: ArrayLike) -> Floats:
-        """Quantiles over the draws in each bin: 0 if below `rarest`, and NaN if not resolved."""
+        """Quantiles over the draws in each bin: 0 if below `rarest`, and NaN if not resolved.
+
+        Args:
+            q: One quantile or several, each from 0 to 1.
+        """
         values = np.quantile(self.phi, checked_shares(q), axis=0)
-        return np.where(self.resolved, np.where(values < self.rarest, 0.0, values), np.nan)
+        values = np.where(values < self.rarest, 0.0, values)
+        return np.where(self.resolved, values, np.nan)
 
     def table(self) -> "Table":
         """The bins and the `QUANTILES`, with units. Bins that are not resolved are masked."""
         from astropy.table import MaskedColumn, Table
 
-        m, axis = self.measurement, self.measurement.observable.axis
+        measurement = self.measurement
+        axis = measurement.observable.axis
         bins = {
             axis.column: self.centres,
-            f"{axis.column}_low": m.low,
-            f"{axis.column}_high": m.high,
+            f"{axis.column}_low": measurement.low,
+            f"{axis.column}_high": measurement.high,
         }
         table = Table(
             {name: values.round(6) for name, values in bins.items()},
@@ -117,32 +127,43 @@ class Band:
                 unit=f"1 / ({axis.per} Mpc3)",
                 description=f"The {share:.1%} quantile; 0 means below phi_rarest",
             )
-        table.meta = {name: getattr(m, name) for name in ("z", "quantity", "masses", "scatter")}
-        table.meta["quantity"] = quantity_name(m.quantity)
-        if m.population != "all":
-            table.meta["population"] = m.population
-        table.meta |= {"z_range": list(m.z_range)} if m.z_range else {}
+        table.meta = {
+            "z": measurement.z,
+            "quantity": quantity_name(measurement.quantity),
+            "masses": measurement.masses,
+            "scatter": measurement.scatter,
+        }
+        if measurement.population != "all":
+            table.meta["population"] = measurement.population
+        if measurement.z_range:
+            table.meta["z_range"] = list(measurement.z_range)
         table.meta |= {"phi_rarest": self.rarest, "draws": len(self.phi), "exact": self.exact}
         table.meta |= STAMP
         return table
 
     def write(self, path: str | Path) -> None:
-        """Save `table()` as ECSV."""
+        """Save `table()` as ECSV.
+
+        Args:
+            path: The file to write.
+        """
         write_ecsv(self.table(), path)
 
     def __str__(self) -> str:
-        m, name = self.measurement, quantity_name(self.measurement.quantity)
-        axis = m.observable.axis
-        masses = f"{m.masses} masses, " if axis == MASS else ""
-        title = _TITLES.get(name, f"{name} mass function")
-        if m.population != "all":
-            title += f" ({m.population})"
+        measurement = self.measurement
+        quantity = quantity_name(measurement.quantity)
+        axis = measurement.observable.axis
+        masses = f"{measurement.masses} masses, " if axis == MASS else ""
+        method = "exact" if self.exact else "emulated"
+        title = _TITLES.get(quantity, f"{quantity} mass function")
+        if measurement.population != "all":
+            title += f" ({measurement.population})"
+        unresolved = np.sum(~self.resolved)
         lines = [
-            f"# {title} at {m.redshift_label}: "
-            f"{masses}scatter {m.scatter:.3g} {axis.per}, {len(self.phi)} "
-            f"{'exact' if self.exact else 'emulated'} draws",
+            f"# {title} at {measurement.redshift_label}: "
+            f"{masses}scatter {measurement.scatter:.3g} {axis.per}, {len(self.phi)} {method} draws",
             f"# phi is per Mpc^3 per {axis.per}. 0 means below {self.rarest:.1e}. "
-            f"{np.sum(~self.resolved)} of {len(m.low)} bins are not resolved, and are left out.",
+            f"{unresolved} of {len(measurement.low)} bins are not resolved, and are left out.",
             f"# {axis.column:>10}" + "".join(f"{name:>11}" for name in QUANTILES),
         ]
         rows = np.vstack([self.log10_mass, self.quantile(list(QUANTILES.values()))]).T

@@ -17,7 +17,13 @@ if TYPE_CHECKING:
 
 
 class Variable(NamedTuple):
-    """What an axis shows: its name in a table, its unit as astropy writes it, and its label."""
+    """What one axis of a curve shows.
+
+    Attributes:
+        name: Its name in a table.
+        unit: Its unit, as astropy writes it.
+        label: Its label in a figure.
+    """
 
     name: str
     unit: str
@@ -55,7 +61,11 @@ class Curve:
         return self.at if self.x.name == "z" else self.meta["z"]
 
     def quantile(self, q: ArrayLike) -> Floats:
-        """Quantiles over the posterior at each place, or NaN where it is not resolved."""
+        """Quantiles over the posterior at each place, or NaN where it is not resolved.
+
+        Args:
+            q: One quantile or several, each from 0 to 1.
+        """
         values = np.nanquantile(np.where(self.resolved, self.values, 0), checked_shares(q), axis=0)
         return np.where(self.resolved, values, np.nan)
 
@@ -81,25 +91,35 @@ class Curve:
         return table
 
     def write(self, path: str | Path) -> None:
-        """Save `table()` as ECSV."""
+        """Save `table()` as ECSV.
+
+        Args:
+            path: The file to write.
+        """
         write_ecsv(self.table(), path)
 
     def _columns(self) -> dict[str, Floats]:
-        named = QUANTILES.items()
-        columns = {name.replace("phi", self.y.name): self.quantile(q) for name, q in named}
-        if (spread := self.spread) is not None:
+        columns = {}
+        for name, share in QUANTILES.items():
+            columns[name.replace("phi", self.y.name)] = self.quantile(share)
+        spread = self.spread
+        if spread is not None:
             columns |= {"spread_16": spread[0], "spread_84": spread[1]}
         return columns
 
     def __str__(self) -> str:
         columns = self._columns()
-        width = max(map(len, [self.x.name, *columns])) + 2
-        shown = {k: round(v, 4) if isinstance(v, float) else v for k, v in self.meta.items()}
-        choices = "".join(f", {key} = {value}" for key, value in shown.items() if value is not None)
+        names = [self.x.name, *columns]
+        width = max(len(name) for name in names) + 2
+        choices = ""
+        for key, choice in self.meta.items():
+            if choice is not None:
+                shown = round(choice, 4) if isinstance(choice, float) else choice
+                choices += f", {key} = {shown}"
         unit = f" in {self.y.unit}" if self.y.unit else ""
         lines = [
             f"# {self.y.name}{unit}, over {len(self.values)} draws{choices}",
-            "#" + "".join(name.rjust(width) for name in [self.x.name, *columns])[1:],
+            "#" + "".join(name.rjust(width) for name in names)[1:],
         ]
         for row in np.column_stack([self.at, *columns.values()])[self.resolved]:
             lines.append("".join(f"{value:{width}.4g}" for value in row))

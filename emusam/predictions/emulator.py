@@ -34,12 +34,18 @@ Points = Mapping[str, ArrayLike] | Sequence[Mapping[str, float]]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MassFunctions:
-    """Many models' mass functions. Indexing gives one `MassFunction`, with its covariance."""
+    """Many models' mass functions. Indexing gives one `MassFunction`, with its covariance.
+
+    Attributes:
+        measurement: The bins, the redshift and the errors of the masses.
+        estimate: The mass functions in all bins, with the parts of their errors.
+        resolved: The bins that the forests resolve, by (model, bin). Elsewhere `phi` and `error`
+            are NaN.
+    """
 
     measurement: Measurement
     estimate: Estimate
     resolved: Bools
-    """By (model, bin). Elsewhere `phi` and `error` are NaN."""
 
     @property
     def log10_mass(self) -> Floats:
@@ -48,7 +54,7 @@ class MassFunctions:
 
     @property
     def phi(self) -> Floats:
-        """Per Mpc^3 per dex, by (model, bin)."""
+        """The number densities per Mpc^3 per dex, by (model, bin)."""
         return np.where(self.resolved, self.estimate.phi, np.nan)
 
     @property
@@ -60,9 +66,10 @@ class MassFunctions:
         return len(self.resolved)
 
     def __getitem__(self, row: int) -> MassFunction:
-        m, phi = self.measurement, np.where(self.resolved[row], self.estimate.phi[row], np.nan)
-        covariance = LN10**2 * np.outer(phi, phi) * self.estimate.covariance(row, m)
-        return m.result(phi, covariance, "emulator")
+        phi = np.where(self.resolved[row], self.estimate.phi[row], np.nan)
+        log_covariance = self.estimate.covariance(row, self.measurement)
+        covariance = LN10**2 * np.outer(phi, phi) * log_covariance
+        return self.measurement.result(phi, covariance, "emulator")
 
     def __repr__(self) -> str:
         return f"<MassFunctions of {len(self)} models at z={self.measurement.z:g}>"
@@ -170,7 +177,12 @@ class Emulator:
         return batch[0] if is_single else batch
 
     def check_redshift(self, measurement: Measurement, overhang: float = 1.0) -> None:
-        """Refuse a redshift that it was not trained on. A bin may end `overhang` times further."""
+        """Refuse a redshift that the emulator was not trained on.
+
+        Args:
+            measurement: What was asked for.
+            overhang: The factor in 1 + z by which a redshift bin may end beyond `z_max`.
+        """
         top = measurement.z_range[1] if measurement.z_range else measurement.z
         if measurement.z > self.z_max or 1 + top > overhang * (1 + self.z_max):
             raise InputError(
@@ -178,7 +190,12 @@ class Emulator:
             )
 
     def estimate(self, points: Mapping[str, Floats], measurement: Measurement) -> Estimate:
-        """The mass functions and the parts of their errors, unmasked, given each free parameter."""
+        """The mass functions and the parts of their errors, in resolved and unresolved bins alike.
+
+        Args:
+            points: Each free parameter's value for each model.
+            measurement: What is measured.
+        """
         self.check_redshift(measurement, _OVERHANG)
         return over_redshift(partial(self._estimate, points), measurement)
 
@@ -188,19 +205,29 @@ class Emulator:
         return {**self.fixed, **self.cosmology.marks}
 
     def inputs(self, points: Floats, z: float, quantity: str = "stellar") -> Floats:
-        """The scaled parameters that the true values depend on, and a scaled ln(1 + z)."""
+        """A surrogate's inputs: the scaled parameters that it depends on, and a scaled ln(1 + z).
+
+        Args:
+            points: The free parameters in their own units, by (model, parameter).
+            z: The redshift.
+            quantity: The quantity whose surrogate is meant.
+        """
         epoch = np.full(len(points), 2 * np.log1p(z))
         scaled = Scaling.of(self.space).scale(points)
         return np.column_stack([scaled[:, self.emulated_for(quantity)], epoch])
 
     def emulated_for(self, quantity: str) -> list[bool]:
-        """For each free parameter, whether it is an input of that quantity's surrogate."""
+        """For each free parameter, whether it is an input of a quantity's surrogate.
+
+        Args:
+            quantity: "stellar", "hi", "sfr" or "uv".
+        """
         own = find_observable(quantity).shaping
         return [name in own or name not in self.applied for name in self.space.names]
 
     @property
     def emulated(self) -> list[bool]:
-        """The same for stellar masses."""
+        """For each free parameter, whether it is an input of the surrogate of stellar masses."""
         return self.emulated_for("stellar")
 
     @cached_property
@@ -208,6 +235,7 @@ class Emulator:
         return Emulator.load(self.alternative)
 
     def _is_for_alternative(self, params: Points) -> bool:
+        """Whether `params` names a parameter that only the alternative emulator has."""
         first = params[0] if isinstance(params, Sequence) and params else params
         names = set(first) if isinstance(first, Mapping) else set()
         unknown = names - {*self.space.names, *self.fixed}
@@ -227,7 +255,8 @@ class Emulator:
             raise InputError(f"the HI mass function is emulated at z = 0 only, not at z = {z:g}")
         values = np.column_stack([points[name] for name in self.space.names])
         fixed = {name: np.full(len(values), value) for name, value in self.fixed.items()}
-        inputs, points = self.inputs(values, z, quantity), fixed | dict(points)
+        inputs = self.inputs(values, z, quantity)
+        points = fixed | dict(points)
         return self.components[quantity].estimate(inputs, points, measurement, self.cosmology)
 
     def _columns(self, params: Points) -> tuple[dict[str, Floats], bool]:
@@ -252,14 +281,16 @@ class Emulator:
             points.setdefault(name, np.full(arrays[0].size, self.fixed.get(name, 0.0)))
         for name, values in points.items():
             self._check(name, values)
-        if missing := [name for name in self.space.names if name not in points]:
+        missing = [name for name in self.space.names if name not in points]
+        if missing:
             raise InputError(f"no value for {', '.join(missing)}; add each to the parameters")
         return points, arrays[0].ndim == 0
 
     def _check(self, name: str, values: Floats) -> None:
         if name in self.space.priors:
             prior = self.space.priors[name]
-            low, high = prior.low, prior.high
+            low = prior.low
+            high = prior.high
             if isinstance(prior, Normal):
                 low = max(low, prior.mean - _REACH * prior.sigma)
                 high = min(high, prior.mean + _REACH * prior.sigma)
@@ -275,7 +306,12 @@ class Emulator:
             raise InputError(f"{name} = {values[outside][0]:g} {problem}")
 
     def save(self, path: str | Path, stamp: Mapping[str, Any] | None = None) -> None:
-        """Write predictions.h5. `stamp` records what made it."""
+        """Write the emulator as HDF5.
+
+        Args:
+            path: The file, which in a run folder is predictions.h5.
+            stamp: A record of the settings that made it.
+        """
         arrays: Arrays = {}
         for quantity, component in self.components.items():
             arrays |= component.to_arrays(f"{quantity}/")
@@ -290,10 +326,14 @@ class Emulator:
 
         With no path it is the emulator of `resolved`, whose `predict` hands the parameters of
         `cosmic` on to the emulator of that run.
+
+        Args:
+            path: The file, a run folder, or the name of a shipped run.
         """
         if path is None:
             return replace(cls.load(SHIPPED["resolved"]), alternative=SHIPPED[DEFAULT])
-        if (path := find_run(path)).is_dir():
+        path = find_run(path)
+        if path.is_dir():
             path = path / FILE
         if not path.exists() and (path.parent / "config.toml").exists():
             raise InputError(f"there is no {path}; run: emusam train {path.parent} --predictions")

@@ -29,7 +29,8 @@ logger = logging.getLogger(__name__)
 Completeness = float | tuple[ArrayLike, ArrayLike] | Callable[[Floats], ArrayLike]
 
 # Four Gauss-Legendre points take the mean of a density that falls by 3 dex within 0.1%.
-_FEWEST_SHELLS, _LN_A_PER_SHELL = 4, 0.15
+_FEWEST_SHELLS = 4
+_LN_A_PER_SHELL = 0.15
 _BIN = 0.1  # dex, or 2.5 times as many magnitudes.
 _BEYOND = 1.5  # dex past the end of the default bins, where there are no more galaxies.
 _UNRESOLVED_RANGE = 0.3  # dex, over which densities just below `rarest` could go on.
@@ -54,36 +55,62 @@ class _Selection:
         apparent: bool,
         completeness: Completeness,
     ) -> Self:
-        """From a caller's keywords."""
+        """Check a caller's keywords and build the selection.
+
+        Args:
+            axis: That of the quantity that is counted.
+            above: The least mass in log10 Msun, or SFR in log10 Msun/yr.
+            brighter_than: The faintest AB magnitude, for UV light.
+            apparent: Whether that magnitude is an apparent one.
+            completeness: The share of galaxies that is found, as for `forecast`.
+        """
         is_light = axis.scale < 0
-        limit, other = (brighter_than, above) if is_light else (above, brighter_than)
+        if is_light:
+            name = "brighter_than"
+            limit = brighter_than
+            other = above
+        else:
+            name = "above"
+            limit = above
+            other = brighter_than
         if limit is None or other is not None or (apparent and not is_light):
             raise InputError(
                 "give above, as a log10 mass or SFR; or quantity='uv' with brighter_than, as a "
                 "magnitude, and apparent=True if it is not an absolute one"
             )
-        name = "brighter_than" if is_light else "above"
-        if is_light and (finite_number(limit, name, (-40, 40), axis.unit) > 0) != apparent:
-            kind = "an absolute" if apparent else "an apparent"
-            raise InputError(f"{name} = {limit} looks like {kind} magnitude; change apparent")
+        if is_light:
+            looks_apparent = finite_number(limit, name, (-40, 40), axis.unit) > 0
+            if looks_apparent != apparent:
+                kind = "an absolute" if apparent else "an apparent"
+                raise InputError(f"{name} = {limit} looks like {kind} magnitude; change apparent")
         limits = (5, 40) if apparent else (axis.limits[0] + 1, axis.limits[1] - 1)
         return cls(axis, finite_number(limit, name, limits, axis.unit), apparent, completeness)
 
     def bins(self, redshifts: Floats, cosmology: Cosmology) -> tuple[Floats, Floats]:
-        """Rising edges from the limit to past the rarest galaxies, by redshift; and shares found.
+        """The bins from the limit to past the rarest galaxies, and the share found in each.
 
         All redshifts have as many bins, so that they share a draw of the emulator's error. That
         error is smooth in redshift, and must not average out.
+
+        Args:
+            redshifts: Those at which galaxies are counted.
+            cosmology: Gives the distances, for apparent magnitudes.
+
+        Returns:
+            The rising edges by (redshift, edge), and the completeness of each bin.
         """
         moduli = np.zeros(len(redshifts))
         if self.apparent:  # For a spectrum that is flat in frequency, as young stars' nearly is.
             distances = cosmology.luminosity_distance(redshifts)
             moduli = 5 * np.log10(distances * 1e5) - 2.5 * np.log10(1 + redshifts)
-        axis, step = self.axis, _BIN * self.axis.scale
-        rarest = axis.usual[1 if axis.scale > 0 else 0] + _BEYOND * axis.scale
+        axis = self.axis
+        step = _BIN * axis.scale
+        rare_end = axis.usual[1] if axis.scale > 0 else axis.usual[0]
+        rarest = rare_end + _BEYOND * axis.scale
         count = max(round((rarest - self.limit + moduli.mean()) / step), 1)
         edges = np.sort(self.limit + step * np.arange(count + 1))
-        return edges - moduli[:, None], self._shares((edges[1:] + edges[:-1]) / 2)
+        centres = (edges[1:] + edges[:-1]) / 2
+        return edges - moduli[:, None], self._shares(centres)
 
     def _shares(self, centres: Floats) -> Floats:
         given: Any = self.completeness
@@ -127,7 +154,15 @@ class _Shell(NamedTuple):
         shares: Floats,
         exact: bool,
     ) -> "_Shell":
-        """The sum over a measurement's bins, of whose galaxies the survey finds `shares`."""
+        """Sum the galaxies that the survey finds in a measurement's bins.
+
+        Args:
+            predictor: The posterior's draws.
+            measurement: The bins, at this shell's redshift.
+            estimate: The draws' mass functions in those bins.
+            shares: The completeness of each bin.
+            exact: Whether the real model made the estimate.
+        """
         band = predictor.as_band(estimate, measurement, exact)
         rising = np.argsort(measurement.log_centres)
         counted = rising[shares[rising] > 0]
@@ -237,7 +272,8 @@ def forecast(
     biased = volumes * np.array([shell.biased for shell in shells]).T
 
     # Each Gauss-Legendre point lies inside the shell that its weight stands for.
-    matter = survey.density_covariance(Shells(cosmology, ends[0] + np.r_[0, np.cumsum(depths)]))
+    shell_edges = ends[0] + np.r_[0, np.cumsum(depths)]
+    matter = survey.density_covariance(Shells(cosmology, shell_edges))
     spread = np.sqrt(np.maximum(((biased @ matter) * biased).sum(axis=1), 0))
     fewest = rarest * _UNRESOLVED_RANGE * abs(axis.scale) * volumes.sum()
     is_reached = np.quantile(expected, 0.975) >= fewest / len(volumes)

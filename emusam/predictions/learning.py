@@ -30,7 +30,8 @@ from emusam.runtime.workers import Workers
 JUDGED_ABOVE = 1e-6
 """Errors are judged where the exact phi, per Mpc^3 per dex, is above this."""
 
-_BARREN_WEIGHT, _BARREN_BELOW = 0.1, 5.0  # For models whose anchor is below this log10 Msun.
+_BARREN_BELOW = 5.0  # log10 Msun. A model whose anchor is below this makes next to no galaxies.
+_BARREN_WEIGHT = 0.1  # The weight of such a model in training.
 _OUTPUT_WEIGHTS = (6.0, 0.5)  # Of the anchor and the limit, against 1 for each node.
 _PROCESS_RUNS = 192
 _MOST_DERIVED_STEPS = 4000
@@ -47,18 +48,42 @@ def learn(
     derive: Derive | None = None,
     workers: int | Executor | None = 1,
 ) -> Emulator:
-    """The emulator of these runs. `derive` gives the model's derived parameters."""
+    """Fit, calibrate and test the emulator of some exact runs.
+
+    Args:
+        model: The real model that made the runs.
+        space: The free parameters and their priors.
+        runs: Each wave, with its outcome.
+        seed: Seeds the training.
+        derive: Gives the model's derived parameters, as further inputs of the surrogates.
+        workers: A number of local processes, or any executor.
+    """
     ours = model.tree_model
-    physical = (*ours.physics.parameters, *ours.physics.options, *COSMOLOGY_OPTIONS)
-    physical += (*COSMOLOGY_PARAMETERS, *HALO_PARAMETERS)
+    physical = {
+        *ours.physics.parameters,
+        *ours.physics.options,
+        *COSMOLOGY_OPTIONS,
+        *COSMOLOGY_PARAMETERS,
+        *HALO_PARAMETERS,
+    }
     applied = [name for name in space.names if name not in physical]
     offsets = [name for name in applied if name not in (*NUISANCE, *OBSERVING, "mu_pivot")]
-    scope, nuisance = runs[0][0].scope, [*NUISANCE, *offsets]
+    scope = runs[0][0].scope
     empty = Emulator(
-        space, model.fixed, nuisance, {}, scope.z_max, model.rarest, (), ours.measured, applied
+        space=space,
+        fixed=model.fixed,
+        nuisance=[*NUISANCE, *offsets],
+        components={},
+        z_max=scope.z_max,
+        rarest=model.rarest,
+        cosmology=ours.measured,
+        applied=applied,
     )
-    steps = min(sum(len(wave.points) for wave, _ in runs) // 8, _MOST_DERIVED_STEPS)
-    derived = None if derive is None else learn_derived(space, derive, seed, steps)
+    derived = None
+    if derive is not None:
+        run_count = sum(len(wave.points) for wave, _ in runs)
+        steps = min(run_count // 8, _MOST_DERIVED_STEPS)
+        derived = learn_derived(space, derive, seed, steps)
     task = partial(_learn_one, seed=seed, derived=derived)
     with Workers((empty, runs), workers) as pool:
         components = dict(zip(scope.quantities, pool.each(task, scope.quantities), strict=True))
@@ -79,7 +104,15 @@ def _learn_one(
 def learn_component(
     emulator: Emulator, runs: Runs, quantity: str, seed: int, derived: Pursuit | None = None
 ) -> Component:
-    """One quantity's part of an emulator, from the training and calibration runs."""
+    """Fit and calibrate one quantity's part of an emulator.
+
+    Args:
+        emulator: Gives the parameters and their scaling. It need have no components yet.
+        runs: Each wave, with its outcome. Those that lack the quantity are ignored.
+        quantity: "stellar", "hi", "sfr" or "uv".
+        seed: Seeds the training.
+        derived: A fit of the model's derived parameters, as functions of the surrogate's inputs.
+    """
     own = [(wave, outcome) for wave, outcome in runs if quantity in wave.quantities]
     surrogate = _fit(emulator, own, quantity, seed, derived)
     return calibrated_component(emulator, _lighter(surrogate), own, quantity)
@@ -88,25 +121,45 @@ def learn_component(
 def calibrated_component(
     emulator: Emulator, surrogate: Surrogate, runs: Runs, quantity: str
 ) -> Component:
-    """A surrogate with its errors, and the forests' noise, as the calibration runs show them."""
-    trials = [run for run in runs if run[0].purpose == "calibration"]
-    noise = np.array([_noise(emulator, *run, quantity) for run in trials])
+    """Give a surrogate its errors and the forests' noise, as the calibration runs show them.
+
+    Args:
+        emulator: Gives the parameters and their scaling.
+        surrogate: The fitted surrogate of the quantity's profiles.
+        runs: The waves that recorded the quantity, each with its outcome.
+        quantity: "stellar", "hi", "sfr" or "uv".
+    """
+    trials = [(wave, outcome) for wave, outcome in runs if wave.purpose == "calibration"]
+    noise = np.array([_noise(emulator, wave, outcome, quantity) for wave, outcome in trials])
     near = np.vstack([wave.points for wave, _ in runs if wave.purpose == "posterior"])
     remoteness = Remoteness.of(emulator.inputs(near, 0.0, quantity))
     redshifts = np.array([wave.z for wave, _ in trials])
     rough = Component(
-        surrogate, redshifts, noise, np.ones(3), remoteness, _clustering(runs, quantity)
+        surrogate=surrogate,
+        noise_z=redshifts,
+        noise=noise,
+        calibration=np.ones(3),
+        remoteness=remoteness,
+        clustering=_clustering(runs, quantity),
     )
     return _calibrated(emulator, rough, trials, quantity)
 
 
 def validated(emulator: Emulator, runs: Runs) -> Emulator:
-    """The emulator, with its errors on the test runs as its `validation`."""
+    """Return the emulator with its errors on the test runs as its `validation`.
+
+    Args:
+        emulator: The emulator to test.
+        runs: Each wave, with its outcome. Only the test waves are used.
+    """
     rows = []
     for wave, outcome in runs:
-        for quantity in wave.quantities if wave.purpose == "test" else ():
+        if wave.purpose != "test":
+            continue
+        for quantity in wave.quantities:
             rows += _judge(emulator, wave, outcome, quantity)
-    return replace(emulator, validation=[*_pooled(rows), *map(_summary, rows)])
+    validation = _pooled(rows) + [_summary(row) for row in rows]
+    return replace(emulator, validation=validation)
 
 
 def _fit(
@@ -115,12 +168,15 @@ def _fit(
     runs = [(wave, outcome) for wave, outcome in runs if wave.is_training]
     inputs = np.vstack([emulator.inputs(wave.points, wave.z, quantity) for wave, _ in runs])
     targets = np.vstack([outcome[f"{quantity}/profile"] for _, outcome in runs])
-    near = np.concatenate([[wave.purpose == "posterior"] * len(wave.points) for wave, _ in runs])
+    near = np.concatenate(
+        [np.full(len(wave.points), wave.purpose == "posterior") for wave, _ in runs]
+    )
     scope = runs[0][0].scope
     weights = np.where(near, scope.posterior_weight, 1.0)
     weights *= np.where(targets[:, profile.ANCHOR] < _BARREN_BELOW, _BARREN_WEIGHT, 1.0)
     # Shuffled, because the last runs are those that the surrogate keeps for its errors.
-    rows = np.random.default_rng(seed).permutation(np.flatnonzero(np.isfinite(targets[:, 0])))
+    succeeded = np.flatnonzero(np.isfinite(targets[:, 0]))
+    rows = np.random.default_rng(seed).permutation(succeeded)
     whitening = np.diag([*_OUTPUT_WEIGHTS, *np.ones(len(profile.OFFSETS))])
     settings = _size_for(len(rows), scope.runs_per_step)
     return fit_surrogate(
@@ -129,11 +185,12 @@ def _fit(
 
 
 def _lighter(surrogate: Surrogate) -> Surrogate:
-    """With its stages in the precision of their training, and a process on fewer runs.
+    """A cheaper surrogate, with single-precision stages and a Gaussian process on fewer runs.
 
     The process's cost goes as the square of its runs. Its kernel stays in double precision.
     """
-    pursuit, process = surrogate.pursuit, surrogate.process
+    pursuit = surrogate.pursuit
+    process = surrogate.process
     arrays = {name: each.astype(np.float32) for name, each in pursuit.to_arrays().items()}
     kept = slice(_PROCESS_RUNS)
     return replace(
@@ -157,18 +214,21 @@ def _columns(emulator: Emulator, wave: Wave) -> dict[str, Floats]:
 
 
 def _is_posterior(wave: Wave) -> Bools:
+    """Which runs of a calibration or test wave come from the posterior: the second half."""
     return np.arange(len(wave.points)) >= len(wave.points) // 2
 
 
 def _noise(emulator: Emulator, wave: Wave, outcome: Outcome, quantity: str) -> Floats:
     """The forest's median noise over the posterior at each node, in dex for a window of 1 dex."""
     measurement = Measurement.of(wave.z, quantity=quantity)
-    a, b, _ = measurement.distortion(columns := _columns(emulator, wave), len(wave.points))
-    scatter = np.median(measurement.whole_scatter(columns, b)[_is_posterior(wave)])
+    columns = _columns(emulator, wave)
+    intercept, slope, _ = measurement.distortion(columns, len(wave.points))
+    scatter = np.median(measurement.whole_scatter(columns, slope)[_is_posterior(wave)])
     root_window = measurement.with_scatter(float(scatter)).window[0] ** 0.5
-    phi, noise = outcome[f"{quantity}/phi"], outcome[f"{quantity}/noise"]
+    phi = outcome[f"{quantity}/phi"]
+    noise = outcome[f"{quantity}/noise"]
     anchor = outcome[f"{quantity}/profile"][:, profile.ANCHOR]
-    offsets = (measurement.log_centres - a[:, None]) / b[:, None] - anchor[:, None]
+    offsets = (measurement.log_centres - intercept[:, None]) / slope[:, None] - anchor[:, None]
     usable = (phi > emulator.rarest) & _is_posterior(wave)[:, None]
     dex = np.minimum(noise[usable] / phi[usable] / LN10, _LARGEST_NOISE)
     nearest = np.abs(offsets[usable][:, None] - profile.OFFSETS).argmin(axis=1)
@@ -180,20 +240,23 @@ def _noise(emulator: Emulator, wave: Wave, outcome: Outcome, quantity: str) -> F
 
 
 def _clustering(runs: Runs, quantity: str) -> Clustering | None:
-    """None if the runs were stored by a release that did not record their halos' bias."""
+    """The host halos' mean bias, or None if the runs did not record it."""
     near = [
-        (w.z, outcome.get(f"{quantity}/bias")) for w, outcome in runs if w.purpose == "posterior"
+        (wave.z, outcome.get(f"{quantity}/bias"))
+        for wave, outcome in runs
+        if wave.purpose == "posterior"
     ]
     if any(bias is None for _, bias in near):
         return None
-    redshifts, table = sorted({z for z, _ in near}), []
+    redshifts = sorted({z for z, _ in near})
+    table = []
     for redshift in redshifts:
         bias = np.vstack([each for z, each in near if z == redshift and each is not None])
-        if not (known := np.isfinite(bias).any(axis=0)).any():
+        known = np.isfinite(bias).any(axis=0)
+        if not known.any():
             return None
-        table.append(
-            np.interp(profile.OFFSETS, profile.OFFSETS[known], np.nanmean(bias[:, known], 0))
-        )
+        mean_bias = np.nanmean(bias[:, known], axis=0)
+        table.append(np.interp(profile.OFFSETS, profile.OFFSETS[known], mean_bias))
     return Clustering(np.array(redshifts), np.array(table))
 
 
@@ -204,45 +267,61 @@ def _compare(
     estimate = emulator.estimate(_columns(emulator, wave), Measurement.of(wave.z, None, quantity))
     exact = outcome[f"{quantity}/phi"]
     judged = (exact > JUDGED_ABOVE) & estimate.complete
-    return estimate, np.abs(np.log10(estimate.phi / np.where(judged, exact, 1.0))), judged
+    missed = np.abs(np.log10(estimate.phi / np.where(judged, exact, 1.0)))
+    return estimate, missed, judged
 
 
 def _calibrated(emulator: Emulator, rough: Component, runs: Runs, quantity: str) -> Component:
     """Scale the errors to the 68% quantile of those seen, by quantile regression."""
     emulator = replace(emulator, components={quantity: rough})
-    remoteness, parts = rough.remoteness, []
+    remoteness = rough.remoteness
     assert remoteness is not None
+    parts = []
     for wave, outcome in runs:
         estimate, missed, judged = _compare(emulator, wave, outcome, quantity)
         inputs = emulator.inputs(wave.points, wave.z, quantity)
-        by_run = rough.surrogate.predict(inputs)[1][:, profile.ANCHOR], remoteness.distance(inputs)
-        columns = [missed, estimate.shape_error, estimate.shift_error, estimate.noise]
-        columns += [np.broadcast_to(each[:, None], judged.shape) for each in by_run]
+        _, sigma = rough.surrogate.predict(inputs)
+        columns = [
+            missed,
+            estimate.shape_error,
+            estimate.shift_error,
+            estimate.noise,
+            np.broadcast_to(sigma[:, [profile.ANCHOR]], judged.shape),
+            np.broadcast_to(remoteness.distance(inputs)[:, None], judged.shape),
+        ]
         parts.append([column[judged] for column in columns])
     missed, shape, shift, noise, size, distance = np.hstack(parts)
     if not len(missed):
         return rough
     typical = np.median(size)
 
-    def loss(x: Floats) -> float:
-        own = np.hypot(np.exp(x[0]) * shape, np.exp(x[1]) * shift)
-        own *= (size / typical) ** x[2] * distance ** x[3]
+    def loss(trial: Floats) -> float:
+        ln_shape_factor, ln_shift_factor, size_power, distance_power = trial
+        own = np.hypot(np.exp(ln_shape_factor) * shape, np.exp(ln_shift_factor) * shift)
+        own *= (size / typical) ** size_power * distance**distance_power
         excess = np.log(missed + 1e-6) - np.log(np.hypot(own, noise))
         return float(np.mean(excess * (ONE_SIGMA - (excess < 0))))
 
     bounds = [(-2, 2), (-2, 2), (-0.5, 1), (0, 1)]
-    x = minimize(loss, np.zeros(4), method="Powell", bounds=bounds).x
-    calibration = np.append(np.exp(x[:2]) / typical ** x[2], 1 + x[2])
-    return replace(rough, calibration=calibration, remoteness=replace(remoteness, power=x[3]))
+    best = minimize(loss, np.zeros(4), method="Powell", bounds=bounds).x
+    size_power, distance_power = best[2:]
+    factors = np.exp(best[:2]) / typical**size_power
+    return replace(
+        rough,
+        calibration=np.append(factors, 1 + size_power),
+        remoteness=replace(remoteness, power=distance_power),
+    )
 
 
 def _judge(emulator: Emulator, wave: Wave, outcome: Outcome, quantity: str) -> list[dict[str, Any]]:
     """For each region, every judged bin's error, stated error and noise, in dex."""
     estimate, missed, judged = _compare(emulator, wave, outcome, quantity)
-    phi, noise = outcome[f"{quantity}/phi"], outcome[f"{quantity}/noise"]
+    phi = outcome[f"{quantity}/phi"]
+    noise = outcome[f"{quantity}/noise"]
     rows = []
     for region, chosen in (("posterior", _is_posterior(wave)), ("prior", ~_is_posterior(wave))):
-        if (bins := judged & chosen[:, None]).any():
+        bins = judged & chosen[:, None]
+        if bins.any():
             cases = np.array([missed[bins], estimate.error[bins], noise[bins] / phi[bins] / LN10])
             rows.append({"quantity": quantity, "region": region, "z": wave.z, "cases": cases})
     return rows
@@ -253,7 +332,8 @@ def _pooled(rows: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     pooled = []
     for quantity, region in dict.fromkeys((row["quantity"], row["region"]) for row in rows):
         own = [row for row in rows if (row["quantity"], row["region"]) == (quantity, region)]
-        if cases := [row["cases"] for row in own if row["z"] > 0]:
+        cases = [row["cases"] for row in own if row["z"] > 0]
+        if cases:
             pooled.append(_summary(own[0] | {"z": None, "cases": np.hstack(cases)}))
     return pooled
 

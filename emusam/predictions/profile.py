@@ -9,8 +9,12 @@ import numpy as np
 
 from emusam.runtime.arrays import Floats
 
-ANCHOR, LIMIT, NODES = 0, 1, slice(2, None)
-"""The columns of a profile."""
+ANCHOR = 0
+"""The column of a profile that holds the cut-off's mass, in log10 Msun."""
+LIMIT = 1
+"""The column that holds the least mass that the forest resolves, in log10 Msun."""
+NODES = slice(2, None)
+"""The columns that hold log10(phi + FLOOR), one for each of `OFFSETS`."""
 FLOOR = 1e-7
 """Per Mpc^3 per dex. Rarer galaxies are not predicted."""
 LIGHTEST = 4.0
@@ -18,7 +22,10 @@ LIGHTEST = 4.0
 CELLS = np.linspace(0.0, 15.0, 751)
 """The edges, in log10 Msun, of the fine histogram from which a profile is made."""
 
-_STEP, _FIRST, _COUNT = 0.06, -46, 78
+# The nodes are evenly spaced in the arcsinh of their offset from the anchor.
+_STEP = 0.06
+_FIRST = -46  # The first node, in steps from the anchor.
+_COUNT = 78
 OFFSETS = np.sinh(_STEP * (_FIRST + np.arange(_COUNT)))
 """In dex from the anchor: close together at the cut-off, and wider apart away from it."""
 
@@ -64,13 +71,22 @@ def _above_each_edge(counts: Floats) -> Floats:
 
 
 def central_values(nodes: Floats) -> Floats:
-    """Each node (point, node) is a mean over its cell, which on a slope exceeds the centre's."""
+    """Turn the mean over each node's cell into the value at its centre, which on a slope is less.
+
+    Args:
+        nodes: The log10 of the mean density in each cell, by (point, node).
+    """
     fall = np.minimum(np.abs(np.gradient(nodes, axis=1)), 1.0)  # dex across the cell
     return nodes - np.log(10) / 24 * fall**2
 
 
 def resample(offsets: Floats, *tables: Floats) -> list[Floats]:
-    """Interpolate tables (point, node) to `offsets` (point, place), in single precision."""
+    """Interpolate tables linearly between their nodes, in single precision.
+
+    Args:
+        offsets: Where the values are wanted, in dex from the anchor, by (point, place).
+        *tables: The values at `OFFSETS`, each by (point, node).
+    """
     place = np.arcsinh(offsets, dtype=np.float32) * np.float32(1 / _STEP) - np.float32(_FIRST)
     np.clip(place, 0, _COUNT - 1.001, out=place)
     node = np.floor(place)

@@ -69,9 +69,14 @@ class Wave:
     @property
     def quantities(self) -> tuple[str, ...]:
         """The distributions that it records. Training begins a little before a recipe does."""
-        z = self.z + _LEAD * self.is_training
-        held = (each for each in self.scope.quantities if z >= find_observable(each).redshifts[0])
-        return tuple(each for each in held if each != "hi" or self.z == 0)
+        z = self.z + _LEAD if self.is_training else self.z
+        recorded = []
+        for quantity in self.scope.quantities:
+            if quantity == "hi" and self.z != 0:
+                continue
+            if z >= find_observable(quantity).redshifts[0]:
+                recorded.append(quantity)
+        return tuple(recorded)
 
     @property
     def forest(self) -> tuple[float, int]:
@@ -87,7 +92,14 @@ Outcome = Mapping[str, Floats]
 
 
 def prior_waves(space: ParameterSpace, runs: int, seed: int, scope: Scope = BASIC) -> list[Wave]:
-    """The training waves that fill the prior, out of `runs` training runs in all."""
+    """Plan the training waves that fill the prior.
+
+    Args:
+        space: The free parameters and their priors.
+        runs: The number of training runs in all, of which these waves take three quarters.
+        seed: Chooses the points.
+        scope: The quantities and redshifts that the emulator covers.
+    """
     points = sobol_points(space, round((1 - _POSTERIOR_SHARE) * runs), seed)
     return _waves("prior", _training_redshifts(runs, scope), points, scope)
 
@@ -95,7 +107,15 @@ def prior_waves(space: ParameterSpace, runs: int, seed: int, scope: Scope = BASI
 def posterior_waves(
     space: ParameterSpace, draws: Floats, runs: int, seed: int, scope: Scope = BASIC
 ) -> list[Wave]:
-    """The other waves, which need a posterior's `draws` (chain, draw, parameter)."""
+    """Plan the training waves near the posterior, and the calibration and test waves.
+
+    Args:
+        space: The free parameters and their priors.
+        draws: The posterior's draws, by (chain, draw, parameter).
+        runs: The number of training runs in all, of which the posterior takes a quarter.
+        seed: Chooses the points.
+        scope: The quantities and redshifts that the emulator covers.
+    """
     rng = np.random.default_rng([seed, 1])
     unseen = np.arange(len(draws)) % _UNSEEN_CHAINS == 0
 
@@ -141,7 +161,13 @@ def run_waves(
 ) -> list[Outcome]:
     """Run the waves that `folder` lacks, saving each, and return the outcomes of all.
 
-    `laws` is JSON that changes whenever the user's own rate laws do.
+    Args:
+        workers: The processes that hold the real model.
+        names: The free parameters, in the order of the columns of the waves' points.
+        waves: The waves that are wanted.
+        folder: Where each wave's file is kept.
+        laws: Any JSON value that changes whenever the user's own rate laws do.
+        stop: Is called after each wave is saved. If it returns true, `Stopped` is raised.
     """
     paths = [folder / f"{wave.purpose}_{wave.index:02}.h5" for wave in waves]
     recipes = [_recipe(workers.context, wave, laws) for wave in waves]
@@ -155,11 +181,16 @@ def run_waves(
         if not path.exists() or files.load_meta(path, *FORMAT)["digest"] != digests[index]
     ]
     tasks = [(tuple(names), waves[index]) for index in missing]
-    with Progress("Runs across redshift", sum(len(wave.points) for _, wave in tasks)) as progress:
+    run_count = sum(len(wave.points) for _, wave in tasks)
+    with Progress("Runs across redshift", run_count) as progress:
         for index, outcome in zip(missing, workers.each(_run_wave, tasks), strict=True):
             wave = waves[index]
-            meta = {"digest": digests[index], "z": wave.z, "names": list(names)}
-            meta["recipe"] = recipes[index]
+            meta = {
+                "digest": digests[index],
+                "z": wave.z,
+                "names": list(names),
+                "recipe": recipes[index],
+            }
             files.save(paths[index], *FORMAT, {"points": wave.points, **outcome}, meta)
             progress.advance(len(wave.points))
             if stop():
