@@ -26,6 +26,10 @@ def check_fitted(run: Run, seed: int = 1) -> list[Check]:
     """Check each data set that a run was fitted to, with the exact model at its draws.
 
     The errors are the likelihood's: the data's, the forest's noise and the discrepancy terms.
+
+    Args:
+        run: A run that has draws.
+        seed: Chooses the draws, and the replicas of the data.
     """
     vector = run.analysis.vector
     models = run.posterior.vectors.reshape(-1, len(vector))
@@ -49,8 +53,17 @@ def check_named(
 ) -> list[Check]:
     """Check bundled sets and files by name; with no names, the fitted data and all other sets.
 
-    Files are read with `hints`, as a fit would read them. A run that has no emulator across
-    redshift checks them with the real model, and leaves out the other bundled sets.
+    A run that has no emulator across redshift checks the named sets with the real model, and leaves
+    out the other bundled sets.
+
+    Args:
+        names: Bundled sets or surveys, or the paths of tables.
+        run: A run folder, or the name of a shipped run.
+        draws: How many of the posterior's draws to use.
+        seed: Chooses the draws, and their random errors.
+        exact: Run the real model on the draws, in place of the emulator.
+        hints: How to read the tables, as a fit would read them.
+        workers: For the real model, a number of local processes or any executor.
     """
     if hints and not names:
         raise InputError("hints describe a table; name one")
@@ -72,18 +85,18 @@ def check_named(
 
 
 def check_table(checks: Sequence[Check]) -> Table:
-    """Each check's p-values, and the typical offset of the model from the data."""
-    rows = tuple(
-        (
-            check.data.name + (" (fitted)" if check.fitted else ""),
-            f"{check.data.z:.2f}",
-            str(len(check.data)),
-            str(check.paper),
-            str(check.full),
-            # Far below the data, the model is rarer than the forests resolve.
-            f"{check.offset:+.2f}" if not check.offset < -2 else "< -2",
-        )
-        for check in checks
-    )
+    """Tabulate each check's p-values, and the typical offset of the model from the data.
+
+    Args:
+        checks: The checks, which get a row each.
+    """
     header = ("data", "z", "bins", "p, paper's", "p, full covariance", "model - data [dex]")
-    return Table(header, rows)
+    return Table(header, tuple(_row(check) for check in checks))
+
+
+def _row(check: Check) -> tuple[str, ...]:
+    data = check.data
+    name = f"{data.name} (fitted)" if check.fitted else data.name
+    # Far below the data, the model is rarer than the forests resolve.
+    offset = "< -2" if check.offset < -2 else f"{check.offset:+.2f}"
+    return name, f"{data.z:.2f}", str(len(data)), str(check.paper), str(check.full), offset

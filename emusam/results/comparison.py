@@ -23,7 +23,15 @@ logger = logging.getLogger(__name__)
 
 
 class Entry(NamedTuple):
-    """One run. Its evidence and the error of that are NaN if it has none."""
+    """One run's row in a comparison.
+
+    Attributes:
+        name: The run's name, or its path if names are not unique.
+        parameters: The number of free parameters.
+        chi_squared: The chi-squared of its best draw.
+        log_evidence: The natural logarithm of its evidence, ln Z, or NaN if it has none.
+        log_evidence_error: The standard error of ln Z, or NaN if it has none.
+    """
 
     name: str
     parameters: int
@@ -34,7 +42,13 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class RunComparison:
-    """The runs in the order given, their number of bins, and the reasons to be careful."""
+    """The evidences and fits of several runs on the same data.
+
+    Attributes:
+        entries: The runs, in the order given.
+        bins: The number of bins that each was fitted to.
+        warnings: The reasons to be careful in comparing them.
+    """
 
     entries: tuple[Entry, ...]
     bins: int
@@ -44,10 +58,11 @@ class RunComparison:
     def log_odds(self) -> list[float]:
         """Each run's ln Z, less the greatest."""
         values = np.array([entry.log_evidence for entry in self.entries])
-        return (values - values[np.isfinite(values)].max(initial=-np.inf)).tolist()
+        greatest = values[np.isfinite(values)].max(initial=-np.inf)
+        return (values - greatest).tolist()
 
     def table(self) -> "table.Table":
-        """One row for each run."""
+        """An astropy table with one row for each run."""
         from astropy import table
 
         meta = {"bins": self.bins, "warnings": list(self.warnings), **STAMP}
@@ -56,22 +71,37 @@ class RunComparison:
         return found
 
     def write(self, path: str | Path) -> None:
-        """Save `table()` as ECSV."""
+        """Save `table()` as ECSV.
+
+        Args:
+            path: The file to write.
+        """
         write_ecsv(self.table(), path)
 
     def __str__(self) -> str:
-        rows = tuple(
-            (name, str(count), f"{chi2:.1f}", f"{log_z:.2f}", f"{error:.2f}", f"{odds:.2f}")
-            for (name, count, chi2, log_z, error), odds in zip(
-                self.entries, self.log_odds, strict=True
+        rows = []
+        for entry, odds in zip(self.entries, self.log_odds, strict=True):
+            row = (
+                entry.name,
+                str(entry.parameters),
+                f"{entry.chi_squared:.1f}",
+                f"{entry.log_evidence:.2f}",
+                f"{entry.log_evidence_error:.2f}",
+                f"{odds:.2f}",
             )
-        )
+            rows.append(row)
         header = ("run", "parameters", f"chi2 ({self.bins} bins)", "ln Z", "error", "less the best")
-        return str(Table(header, rows))
+        return str(Table(header, tuple(rows)))
 
 
 def compare_runs(runs: Sequence[Run | str | Path]) -> RunComparison:
-    """Compare run folders. Runs of different data are refused, and other differences are logged."""
+    """Compare the evidences and fits of runs on the same data.
+
+    Runs of different data are refused, and other differences are logged.
+
+    Args:
+        runs: Two or more runs, or their folders.
+    """
     opened = [run if isinstance(run, Run) else Run.load(run) for run in runs]
     if len(opened) < 2:
         raise InputError("give two or more run folders to compare")
@@ -84,10 +114,11 @@ def compare_runs(runs: Sequence[Run | str | Path]) -> RunComparison:
     entries = []
     for name, run in zip(names, opened, strict=True):
         summary = run.posterior.summary
-        if doubt := summary.get("log_evidence_doubt", "It has no evidence; resume it to get one."):
+        doubt = summary.get("log_evidence_doubt", "It has no evidence; resume it to get one.")
+        if doubt:
             warnings.append(f"{name}: {doubt}")
-        evidence = (summary.get(key) for key in ("log_evidence", "log_evidence_error"))
-        log_z, error = (np.nan if value is None else value for value in evidence)
+        log_z = _or_nan(summary.get("log_evidence"))
+        error = _or_nan(summary.get("log_evidence_error"))
         goodness = Goodness.of(run)
         entries.append(Entry(name, len(run.config.priors), goodness.chi_squared, log_z, error))
     for text in warnings:
@@ -95,21 +126,30 @@ def compare_runs(runs: Sequence[Run | str | Path]) -> RunComparison:
     return RunComparison(tuple(entries), goodness.bins, tuple(warnings))
 
 
+def _or_nan(value: float | None) -> float:
+    return np.nan if value is None else value
+
+
 def _differences(first: Run, other: Run) -> list[str]:
-    pair, ours, theirs = f"{first.folder} and {other.folder}", first.config, other.config
-    orders = [_order(run) for run in (first, other)]
-    one, two = _measured(first)[orders[0]], _measured(other)[orders[1]]
+    """Warnings of what else moves the two runs' evidences. Different data are refused."""
+    pair = f"{first.folder} and {other.folder}"
+    first_order = _order(first)
+    other_order = _order(other)
+    one = _measured(first)[first_order]
+    two = _measured(other)[other_order]
     if one.shape != two.shape or not np.allclose(one, two, rtol=1e-6, atol=0):
         raise InputError(f"{pair} were fitted to different data, so they cannot be compared")
     found = []
-    covariances = [
-        run.covariance[np.ix_(o, o)] for run, o in zip((first, other), orders, strict=True)
-    ]
-    sigma = np.sqrt(np.diag(covariances[0]))
+    first_covariance = first.covariance[np.ix_(first_order, first_order)]
+    other_covariance = other.covariance[np.ix_(other_order, other_order)]
+    sigma = np.sqrt(np.diag(first_covariance))
+    change = (other_covariance - first_covariance) / np.outer(sigma, sigma)
+    ours = first.config.likelihood
+    theirs = other.config.likelihood
     if (
-        np.abs((covariances[1] - covariances[0]) / np.outer(sigma, sigma)).max() > 1e-4
-        or ours.likelihood.model_covariance != theirs.likelihood.model_covariance
-        or ours.likelihood.lopsided != theirs.likelihood.lopsided
+        np.abs(change).max() > 1e-4
+        or ours.model_covariance != theirs.model_covariance
+        or ours.lopsided != theirs.lopsided
     ):
         found.append(f"{pair} have different covariances, which alone moves ln Z and chi2.")
     models = [run.config.model.external for run in (first, other)]

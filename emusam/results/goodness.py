@@ -17,9 +17,13 @@ LARGEST_PULL = 3.0
 
 @dataclass(frozen=True)
 class Goodness:
-    """Chi-squared at a run's best draw, in the likelihood's whole covariance, with its bins.
+    """Chi-squared at a run's best draw, in the likelihood's whole covariance.
 
-    A survey's is for its own bins alone. Surveys share forests, so theirs need not add up.
+    Attributes:
+        chi_squared: Its value over all the data.
+        bins: The number of bins in all.
+        surveys: For each survey, the chi-squared of its own bins alone, and their number. Surveys
+            share forests, so these need not add up to the whole.
     """
 
     chi_squared: float
@@ -42,9 +46,10 @@ class Goodness:
             covariance = run.analysis.likelihood.compare(best).covariance
         else:
             covariance = run.covariance
-        missed = (
-            vector.deviance.differences(model) if settings.lopsided else model - vector.observed
-        )
+        if settings.lopsided:
+            missed = vector.deviance.differences(model)
+        else:
+            missed = model - vector.observed
 
         bins: dict[str, list[int]] = {}
         for data, part in zip(vector.sets, vector.places, strict=True):
@@ -71,7 +76,11 @@ def survey_of(data: DataSet) -> str:
 
 
 def piled_parameters(run: Run) -> dict[str, str]:
-    """The parameters whose draws pile against a limit of their prior, each with that limit."""
+    """The parameters whose draws pile against a limit of their prior, each with that limit.
+
+    Args:
+        run: A run that has draws.
+    """
     return {
         name: f"{side} limit, {limit:g}"
         for name, prior in run.config.priors.items()
@@ -80,7 +89,14 @@ def piled_parameters(run: Run) -> dict[str, str]:
 
 
 def pulled_parameters(run: Run) -> dict[str, float]:
-    """Those whose median is over 3 sigma from the centre of a normal prior, with that distance."""
+    """The parameters whose median is over 3 sigma from the mean of their normal prior.
+
+    Args:
+        run: A run that has draws.
+
+    Returns:
+        Each one's signed distance from that mean, in the prior's standard deviations.
+    """
     pulls = {
         name: float(np.median(run.posterior.draws[name]) - prior.mean) / prior.sigma
         for name, prior in run.config.priors.items()

@@ -54,13 +54,26 @@ MEANINGS = {
 
 
 def meaning(name: str) -> str:
-    """A phrase on what the parameter does."""
-    if name not in MEANINGS and (found := re.fullmatch(r"(mu|kappa)_(\w+)", name)):
-        return f"{found[2]}'s own {'offset' if found[1] == 'mu' else 'slope'} in stellar mass"
-    return MEANINGS.get(name, "a parameter of your own law, observable or statistic")
+    """A phrase that says what a parameter does.
+
+    Args:
+        name: The parameter's name. It may be a survey's own offset or slope, or a user's.
+    """
+    if name in MEANINGS:
+        return MEANINGS[name]
+    systematic = re.fullmatch(r"(mu|kappa)_(\w+)", name)
+    if systematic:
+        prefix, survey = systematic.groups()
+        kind = "offset" if prefix == "mu" else "slope"
+        return f"{survey}'s own {kind} in stellar mass"
+    return "a parameter of your own law, observable or statistic"
 
 
 def unit(name: str) -> str:
-    """Its unit; "-" if it is a plain number."""
-    is_offset = name.startswith("mu_")
-    return UNITS.get(name, "dex" if is_offset else "-").replace(" ", "")
+    """A parameter's unit, or "-" if it is a plain number.
+
+    Args:
+        name: The parameter's name.
+    """
+    default = "dex" if name.startswith("mu_") else "-"
+    return UNITS.get(name, default).replace(" ", "")

@@ -24,7 +24,13 @@ _SUSPICIOUS = 0.25  # dex. The bundled surveys that were not fitted lie closer t
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Preview:
-    """The data, and the prediction in their bins; or else the reason why there is none."""
+    """A data set beside the shipped prediction in its bins.
+
+    Attributes:
+        data: The set, as it was read.
+        band: The prediction, or None if there is none.
+        reason: Why there is no prediction, if there is none.
+    """
 
     data: DataSet
     band: Band | None
@@ -32,12 +38,17 @@ class Preview:
 
     @classmethod
     def of(cls, data: DataSet) -> Self:
-        """Predict the data as they were measured."""
+        """Predict the data as they were measured.
+
+        Args:
+            data: The set, which gives the bins, the redshift and the errors of the masses.
+        """
         measurement = replace(Measurement.like(data.with_limits()), survey="")
         if not is_emulated(measurement):
             return cls(data, None, "For that, run emusam check on it, which runs the real model.")
         try:
-            measurement = measurement.at(0.0) if data.quantity == "hi" else measurement
+            if data.quantity == "hi":
+                measurement = measurement.at(0.0)
             measurement.check_recipe()
             return cls(data, Predictor.load(draws=_DRAWS).band(measurement))
         except InputError as error:
@@ -48,12 +59,19 @@ class Preview:
         """The median over bins of log10(data / prediction), or NaN if they share none."""
         if self.band is None:
             return np.nan
-        phi, model = self.data.with_limits().values, self.band.quantile(0.5)
+        phi = self.data.with_limits().values
+        model = self.band.quantile(0.5)
         both = (phi > 0) & (model > 0)
-        return float(np.median(np.log10(phi[both] / model[both]))) if both.any() else np.nan
+        if not both.any():
+            return np.nan
+        return float(np.median(np.log10(phi[both] / model[both])))
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw both."""
+        """Draw the data, with the prediction if there is one.
+
+        Args:
+            ax: Where to draw. By default it is a new figure.
+        """
         if self.band is None:
             return plot_mass_function(self.data, ax)
         return plot_band(self.band, self.data, ax, label="shipped prediction")

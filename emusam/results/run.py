@@ -18,7 +18,12 @@ from emusam.runtime.reprs import brief
 
 @dataclass(frozen=True)
 class Run:
-    """A finished, stopped or running job. Each file is read once, when first needed."""
+    """A finished, stopped or running job. Each file is read once, when first needed.
+
+    Attributes:
+        folder: Where its files are.
+        config: Its settings.
+    """
 
     folder: RunFolder
     config: Config
@@ -30,6 +35,9 @@ class Run:
         """Open the folder that was given to train or infer as --out, or a shipped run by name.
 
         This runs no code from the folder, and neither does reading its draws.
+
+        Args:
+            path: The folder, or "cosmic" or "resolved".
         """
         folder = RunFolder(find_run(path))
         return cls(folder, folder.read_config())
@@ -41,7 +49,7 @@ class Run:
 
     @property
     def name(self) -> str:
-        """That of its folder."""
+        """The name of the run's folder."""
         return self.folder.path.resolve().name
 
     @cached_property
@@ -61,7 +69,9 @@ class Run:
         newest = max(saved, key=lambda path: path.stat().st_mtime_ns)
         if newest.name == POSTERIOR:
             return sampling.Result.load(newest)
-        return sampling.peek(newest) if files.load_meta(newest)["stages"] else None
+        if not files.load_meta(newest)["stages"]:
+            return None
+        return sampling.peek(newest)
 
     @property
     def posterior(self) -> sampling.Result:

@@ -51,7 +51,15 @@ def plot_band(
     color: Any = style.MODEL,
     label: str | None = None,
 ) -> "Axes":
-    """Draw a prediction's median and its 68% and 95% intervals, with any data."""
+    """Draw a prediction's median and its 68% and 95% intervals, with any data.
+
+    Args:
+        band: The prediction.
+        data: One set or several, to draw as points.
+        ax: Where to draw. By default it is a new figure.
+        color: The colour of the model.
+        label: The model's name in the legend.
+    """
     ax = style.axes(ax, SIZE)
     data = [data] if isinstance(data, DataSet) else data
     _draw(ax, band, data, color, label)
@@ -62,7 +70,11 @@ def plot_band(
 
 
 def predictions_size(count: int = len(REDSHIFTS)) -> tuple[float, float]:
-    """A figure size, in inches, that suits this many redshifts."""
+    """A size in inches for the figure of `plot_predictions`.
+
+    Args:
+        count: The number of redshifts that it shows.
+    """
     return 11.0, 1.1 + 2.4 * math.ceil(count / _COLUMNS)
 
 
@@ -75,9 +87,20 @@ def plot_predictions(
     color: Any = style.MODEL,
     label: str | None = None,
 ) -> "Axes":
-    """Draw a run's "stellar" or "uv" functions across redshift, with the bundled surveys."""
-    predictor, observable = Predictor.load(run), find_observable(quantity)
-    surveys = [load_dataset(n) for n in dataset_names() if n.partition("_z")[0] in _MARKERS]
+    """Draw a run's mass or luminosity functions across redshift, with the bundled surveys.
+
+    Args:
+        run: A run folder, or the name of a shipped run.
+        redshifts: Those to show, in a panel each.
+        ax: Where to draw. By default it is a new figure.
+        quantity: "stellar" or "uv".
+        color: The colour of the model.
+        label: The model's name in the legend.
+    """
+    predictor = Predictor.load(run)
+    observable = find_observable(quantity)
+    names = [name for name in dataset_names() if name.partition("_z")[0] in _MARKERS]
+    surveys = [load_dataset(name) for name in names]
     surveys = [each for each in surveys if each.quantity == quantity]
     first, last, _ = observable.axis.usual
     frame = style.axes(ax, predictions_size(len(redshifts)))
@@ -86,8 +109,10 @@ def plot_predictions(
         scatter = stellar_mass_scatter(z) if quantity == "stellar" else 0.0
         measurement = Measurement.of(z, None, quantity, scatter)
         band = predictor.band(replace(measurement, cosmology=CONCORDANCE))
-        near = [s for s in surveys if abs(math.log((1 + s.z) / (1 + z))) < _NEARBY]
-        _draw(panel, band, [] if panel.has_data() else near, color, label)
+        near = []
+        if not panel.has_data():  # Otherwise an earlier call has drawn the data.
+            near = [each for each in surveys if abs(math.log((1 + each.z) / (1 + z))) < _NEARBY]
+        _draw(panel, band, near, color, label)
         panel.set(xlim=(first + 0.05, last - 0.05), ylim=(3 * band.rarest, 2))
     style.label_grid(panels, _COLUMNS, observable.label, style.density_label(observable))
     style.frame_legend(frame, panels, top=0.9)
@@ -95,15 +120,16 @@ def plot_predictions(
 
 
 def _draw(ax: "Axes", band: Band, data: Sequence[DataSet], color: Any, label: str | None) -> None:
-    quantiles, is_first = band.quantile(list(QUANTILES.values())), not ax.texts
-    earlier = ax.get_ylim() if ax.has_data() else (np.inf, 0)
+    quantiles = band.quantile(list(QUANTILES.values()))
+    is_first = not ax.texts
+    earlier_top = ax.get_ylim()[1] if ax.has_data() else 0
     style.draw_band(ax, band.centres, quantiles, color, label)
     wide_high = quantiles[-1]
     for each in data:
         marker, colour = _MARKERS.get(each.name.partition("_z")[0], ("o", style.DATA))
         style.draw_data(ax, each, colour, fmt=marker, ms=3.2, lw=0.8, label=_label(each))
     highest = np.nanmax([1e-3, *wide_high, *(each.values.max() for each in data)])
-    ax.set(yscale="log", ylim=(band.rarest, max(3 * highest, earlier[1])))
+    ax.set(yscale="log", ylim=(band.rarest, max(3 * highest, earlier_top)))
     title = f"${band.measurement.redshift_label}$"
     if is_first:
         ax.text(0.95, 0.94, title, transform=ax.transAxes, ha="right", va="top")
@@ -112,4 +138,7 @@ def _draw(ax: "Axes", band: Band, data: Sequence[DataSet], color: Any, label: st
 
 
 def _label(data: DataSet) -> str:
-    return style.data_label(data) + ", revised" * data.name.endswith("2009_revised")
+    label = style.data_label(data)
+    if data.name.endswith("2009_revised"):
+        label += ", revised"
+    return label

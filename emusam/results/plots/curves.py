@@ -52,11 +52,20 @@ plot_data = plot_mass_function
 def plot_curve(
     curve: Curve, ax: "Axes | None" = None, *, color: Any = style.MODEL, label: str | None = None
 ) -> "Axes":
-    """Draw a history, relation or cumulative density. Dotted lines enclose 68% of the galaxies."""
-    ax, order = style.axes(ax, SIZE), np.argsort(curve.at)
+    """Draw a history, relation or cumulative density. Dotted lines enclose 68% of the galaxies.
+
+    Args:
+        curve: What to draw.
+        ax: Where to draw. By default it is a new figure.
+        color: The colour of the model.
+        label: The model's name in the legend.
+    """
+    ax = style.axes(ax, SIZE)
+    order = np.argsort(curve.at)
     quantiles = curve.quantile(list(QUANTILES.values()))
     style.draw_band(ax, curve.at[order], quantiles[:, order], color, label)
-    if (spread := curve.spread) is not None:
+    spread = curve.spread
+    if spread is not None:
         lines = ax.plot(curve.at[order], spread.T[order], color=color, ls=":", lw=1)
         lines[0].set_label("68% of galaxies" if label is None else None)
     ax.set(xlabel=curve.x.label, ylabel=curve.y.label)
@@ -75,7 +84,14 @@ def plot_forecast(
     color: Any = style.MODEL,
     label: str | None = None,
 ) -> "Axes":
-    """Draw the chance of each number of galaxies, and mark the median of the expected number."""
+    """Draw the chance of each number of galaxies, and mark the median of the expected number.
+
+    Args:
+        counts: The forecast.
+        ax: Where to draw. By default it is a new figure.
+        color: The colour of the histogram and the line.
+        label: The forecast's name in the legend.
+    """
     ax = style.axes(ax, SIZE)
     low, high = np.quantile(counts.draws, [0.002, 0.998], method="inverted_cdf")
     width = (high - low) // _MOST_BARS + 1

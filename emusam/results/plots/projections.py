@@ -28,16 +28,31 @@ def plot_projection(
     color: Any = style.DATA,
     label: str | None = None,
 ) -> "Axes":
-    """Draw the residuals of the best draw, moved by up to 3 standard deviations along one."""
+    """Draw the residuals of the best draw, moved up to 3 standard deviations along a projection.
+
+    Args:
+        run: A run that has draws.
+        index: The projection's place, from 0 for the most tightly constrained.
+        ax: Where to draw. By default it is a new figure.
+        color: The colour of the best draw's line.
+        label: That line's name in the legend.
+    """
     ax = style.axes(ax, _SIZE)
-    ax.set(xlabel=_draw(ax, run, index, color, label), ylabel=_RESIDUAL)
+    xlabel = _draw(ax, run, index, color, label)
+    ax.set(xlabel=xlabel, ylabel=_RESIDUAL)
     ax.legend(frameon=False, ncols=len(STEPS), loc="lower center", fontsize=7, handlelength=1)
     return ax
 
 
 def projections_size(count: int) -> tuple[float, float]:
-    """A figure size, in inches, that suits this many projections."""
-    return 1.4 + 2.1 * min(max(count, 2), _COLUMNS), 1.0 + 1.8 * math.ceil(count / _COLUMNS)
+    """A size in inches for the figure of `plot_projections`.
+
+    Args:
+        count: The number of projections that it shows.
+    """
+    columns = min(max(count, 2), _COLUMNS)
+    rows = math.ceil(count / _COLUMNS)
+    return 1.4 + 2.1 * columns, 1.0 + 1.8 * rows
 
 
 def plot_projections(
@@ -48,10 +63,22 @@ def plot_projections(
     color: Any = style.DATA,
     label: str | None = None,
 ) -> "Axes":
-    """Draw `plot_projection` for these projections, or for all."""
-    indices = range(len(run.config.priors)) if indices is None else indices
-    size, columns = projections_size(len(indices)), min(len(indices), _COLUMNS)
-    frame, top = style.axes(ax, size), 1 - 0.35 / size[1]
+    """Draw the residuals of models moved along several projections, in a panel each.
+
+    Args:
+        run: A run that has draws.
+        indices: The projections' places, from 0 for the most tightly constrained. By default all
+            are drawn.
+        ax: Where to draw. By default it is a new figure.
+        color: The colour of the best draw's line.
+        label: That line's name in the legend.
+    """
+    if indices is None:
+        indices = range(len(run.config.priors))
+    size = projections_size(len(indices))
+    columns = min(len(indices), _COLUMNS)
+    frame = style.axes(ax, size)
+    top = 1 - 0.35 / size[1]
     panels = style.grid(frame, len(indices), columns, top)
     labels = [
         _draw(panel, run, index, color, label) for panel, index in zip(panels, indices, strict=True)
@@ -73,11 +100,14 @@ def _draw(ax: "Axes", run: Run, index: int, color: Any, label: str | None) -> st
     residuals = [likelihood.differences(model) / error for model in perturbed_models(run, index)]
     earlier = ax.get_ylim()[1] if ax.has_data() else 0.0
     for step, line, colour in zip(STEPS, residuals, _COLOURS, strict=True):
-        text = rf"${step:+d}\sqrt{{V}}$" if step else label or "best draw"
+        if step:
+            text = rf"${step:+d}\sqrt{{V}}$"
+        else:
+            text = label or "best draw"
         ax.plot(across, line, color=colour or color, lw=1, label=text, zorder=5 - abs(step))
     ax.axhspan(-1, 1, color=style.GUIDE, alpha=0.2, lw=0, zorder=0)
     terms = Projections.of(run.analysis.space, run.posterior.draws).terms(index)[:3]
-    title = f"{index}:  " + ", ".join(style.parameter_label(n) for n, _ in terms)
+    title = f"{index}:  " + ", ".join(style.parameter_label(name) for name, _ in terms)
     backing = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
     ax.text(0.05, 0.94, title, transform=ax.transAxes, va="top", size=10, bbox=backing, zorder=6)
     _scale(ax, max(3 * np.nanmax(np.abs(residuals)), 2 * _LINEAR, earlier))
@@ -88,7 +118,8 @@ def _draw(ax: "Axes", run: Run, index: int, color: Any, label: str | None) -> st
 
 def _scale(ax: "Axes", limit: float) -> None:
     ax.set_yscale("symlog", linthresh=_LINEAR)
-    ticks = [tick for tick in (3, 30, 300, 3000) if tick < limit]
-    ticks = [*(-tick for tick in ticks[::-1]), 0, *ticks]
+    positive = [tick for tick in (3, 30, 300, 3000) if tick < limit]
+    negative = [-tick for tick in reversed(positive)]
+    ticks = [*negative, 0, *positive]
     ax.set_yticks(ticks, [str(tick).replace("-", "\u2212") for tick in ticks])
     ax.set_ylim(-limit, limit)

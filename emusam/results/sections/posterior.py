@@ -16,13 +16,19 @@ from emusam.results.plots.fit import (
 )
 from emusam.results.plots.traces import plot_traces, traces_size
 from emusam.results.run import Run
-from emusam.results.sections.section import Listing, Plot, Section
+from emusam.results.sections.section import Block, Listing, Plot, Section
 
-_LEGIBLE, _BEST_SHOWN, _MOST_SHOWN = 12, 8, 25
+_LEGIBLE = 12  # With more parameters than this, a smaller corner plot comes first.
+_BEST_SHOWN = 8  # The parameters in that smaller plot.
+_MOST_SHOWN = 25  # The most parameters in any corner plot.
 
 
 def fit(run: Run) -> Section | None:
-    """One figure for each survey, with a panel for each of its sets."""
+    """The section with a figure of the fit to each survey, or None if there are no draws.
+
+    Args:
+        run: The run that is reported on.
+    """
     if run.result is None:
         return None
     groups: dict[tuple[str, str], list[int]] = {}
@@ -56,20 +62,23 @@ def _survey(run: Run, indices: list[int]) -> Plot | str:
 
 
 def parameters(run: Run) -> Section | None:
-    """The table and the corner plot."""
+    """The section with the parameters' table and corner plots, or None if there are no draws.
+
+    Args:
+        run: The run that is reported on.
+    """
     if run.result is None:
         return None
+    blocks: list[Block] = [
+        _explained(summary.parameter_table(run.result, run.config), run),
+        f"The best draw has ln L = {run.result.log_l.max():.1f}. ESS is the smaller of the "
+        "bulk and tail values.",
+    ]
     fixed = ", ".join(f"{name} = {value:g}" for name, value in run.config.fixed.items())
-    return Section(
-        "Parameters",
-        [
-            _explained(summary.parameter_table(run.result, run.config), run),
-            f"The best draw has ln L = {run.result.log_l.max():.1f}. ESS is the smaller of the "
-            "bulk and tail values.",
-            *([f"Fixed: {fixed}."] if fixed else []),
-            *_corners(run),
-        ],
-    )
+    if fixed:
+        blocks.append(f"Fixed: {fixed}.")
+    blocks += _corners(run)
+    return Section("Parameters", blocks)
 
 
 def _explained(table: summary.Table, run: Run) -> summary.Table:
@@ -89,10 +98,10 @@ def _corners(run: Run) -> list[Plot]:
     count = len(run.config.priors)
     key = "Regions hold 68% and 95% of the posterior. Dashed lines are the priors."
     names = most_constrained(run, _MOST_SHOWN)
-    caption = f"The {_MOST_SHOWN} parameters that the data constrain most. " * (count > len(names))
-    plots = [
-        Plot("corner", partial(plot_corner, run, names), corner_size(len(names)), caption + key)
-    ]
+    caption = key
+    if count > len(names):
+        caption = f"The {_MOST_SHOWN} parameters that the data constrain most. {key}"
+    plots = [Plot("corner", partial(plot_corner, run, names), corner_size(len(names)), caption)]
     if count > _LEGIBLE:
         draw = partial(plot_corner, run, most_constrained(run, _BEST_SHOWN))
         caption = f"The {_BEST_SHOWN} parameters that the data constrain most. {key}"
@@ -101,21 +110,24 @@ def _corners(run: Run) -> list[Plot]:
 
 
 def chains(run: Run) -> Section | None:
-    """The traces, and the temperatures that led to them."""
+    """The section with the chains' traces and the sampler's stages, or None without draws.
+
+    Args:
+        run: The run that is reported on.
+    """
     if run.result is None:
         return None
-    stages = summary.Table(
-        ("stage", "temperature", "exact calls", "emulator calls"),
-        tuple(
-            (
-                "annealing" if s["purpose"] == "cooling" else s["purpose"],
-                f"{s['temperature']:.4g}",
-                f"{s['exact_calls']:,}",
-                f"{s['emulator_calls']:,}",
-            )
-            for s in run.result.summary["stages"]
-        ),
-    )
+    rows = []
+    for stage in run.result.summary["stages"]:
+        purpose = "annealing" if stage["purpose"] == "cooling" else stage["purpose"]
+        row = (
+            purpose,
+            f"{stage['temperature']:.4g}",
+            f"{stage['exact_calls']:,}",
+            f"{stage['emulator_calls']:,}",
+        )
+        rows.append(row)
+    stages = summary.Table(("stage", "temperature", "exact calls", "emulator calls"), tuple(rows))
     traces = Plot(
         "traces",
         partial(plot_traces, run),

@@ -20,11 +20,18 @@ from emusam.results.sections.verdicts import FAILING
 from emusam.results.summary import accuracy_table
 
 _MOST_CHECK_PLOTS = 8  # A joint fit's many sets are easier to read in the table alone.
-_MOST_ROWS, _MOST_PROJECTIONS = 20, 15
+_MOST_ROWS = 20
+_MOST_PROJECTIONS = 15
 
 
 def checks(run: Run) -> Section | None:
-    """The fitted data and, given an emulator across redshift, every other bundled set."""
+    """The section of posterior predictive checks, or None if there are no draws.
+
+    It checks the fitted data and, given an emulator across redshift, every other bundled set.
+
+    Args:
+        run: The run that is reported on.
+    """
     if run.result is None:
         return None
     found = check_fitted(run)
@@ -35,8 +42,9 @@ def checks(run: Run) -> Section | None:
         "errors out of the replicas, which makes it severe."
     ]
     caption = "Curves are the replicas' statistics, and dashed lines are the data's."
-    for index, check in enumerate(found if len(found) <= _MOST_CHECK_PLOTS else ()):
-        blocks.append(Plot(f"check_{index}", partial(plot_check, check), CHECK_SIZE, caption))
+    if len(found) <= _MOST_CHECK_PLOTS:
+        for index, check in enumerate(found):
+            blocks.append(Plot(f"check_{index}", partial(plot_check, check), CHECK_SIZE, caption))
     if _has_predictions(run):
         found += check_predictions(run=run.folder.path)
     if len(found) > _MOST_ROWS:
@@ -44,7 +52,8 @@ def checks(run: Run) -> Section | None:
         blocks.append(
             f"Of {len(found)} sets, {len(failed)} fail at p < {FAILING:g} in the full covariance."
         )
-        blocks += [check_table(failed)] if failed else []
+        if failed:
+            blocks.append(check_table(failed))
         blocks.append(Listing("Every set", str(check_table(found))))
     else:
         blocks.append(check_table(found))
@@ -57,7 +66,13 @@ def checks(run: Run) -> Section | None:
 
 
 def projections(run: Run) -> Section | None:
-    """The paper's projection-pursuit table, and the models along each projection."""
+    """The section on the posterior's projections, or None if there are no draws.
+
+    It has the paper's projection-pursuit table, and the models along each projection.
+
+    Args:
+        run: The run that is reported on.
+    """
     if run.result is None:
         return None
     count = min(len(run.config.priors), _MOST_PROJECTIONS)
@@ -74,12 +89,22 @@ def projections(run: Run) -> Section | None:
         "normal. So what the data leave alone has a variance of 0.083, or of 1."
     )
     table = Projections.of(run.analysis.space, run.posterior.draws).table()
-    rest = [Listing("Every projection", str(table))] * (len(table.rows) > count)
-    return Section("Projections", [note, replace(table, rows=table.rows[:count]), *rest, plot])
+    blocks: list[Block] = [note, replace(table, rows=table.rows[:count])]
+    if len(table.rows) > count:
+        blocks.append(Listing("Every projection", str(table)))
+    blocks.append(plot)
+    return Section("Projections", blocks)
 
 
 def predictions(run: Run) -> Section | None:
-    """Stellar masses and any UV light across redshift, HI, and the emulator's errors."""
+    """The section of predictions, or None if there are no draws.
+
+    It shows stellar masses and any UV light across redshift, HI, and the emulator's errors. For a
+    run with no emulator across redshift, it says how to get predictions.
+
+    Args:
+        run: The run that is reported on.
+    """
     if run.result is None:
         return None
     if run.config.model.external is not None:
@@ -99,39 +124,43 @@ def predictions(run: Run) -> Section | None:
     alfalfa = load_dataset("martin_2010_hi")
     gas = predict(0.0, quantity="hi", run=folder)
     emulator = Predictor.load(folder).emulator
-    light = Plot(
-        "uv",
-        partial(bands.plot_predictions, folder, bands.UV_REDSHIFTS, quantity="uv"),
+    masses = Plot(
+        "predictions",
+        partial(bands.plot_predictions, folder),
         bands.predictions_size(),
-        "UV luminosity functions, with dust and bursts.",
+        "Observed stellar masses, with the usual scatter at each redshift. The bands "
+        "include the forests' noise and the emulator's error.",
     )
-    return Section(
-        "Predictions",
-        [
-            Plot(
-                "predictions",
-                partial(bands.plot_predictions, folder),
-                bands.predictions_size(),
-                "Observed stellar masses, with the usual scatter at each redshift. The bands "
-                "include the forests' noise and the emulator's error.",
-            ),
-            *([light] if "uv" in emulator.components else []),
-            Plot(
-                "hi",
-                partial(bands.plot_band, gas, alfalfa),
-                bands.SIZE,
-                f"The HI mass function, against {alfalfa.reference}.",
-            ),
-            "The emulator across redshift, against exact runs on fresh forests, wherever phi is "
-            "above 1e-6 per Mpc³ per dex. Its errors include those forests' own noise.",
-            accuracy_table([row for row in emulator.validation if not row["z"]]),
-            Listing("At each redshift", str(accuracy_table(emulator.validation))),
-        ],
-    )
+    blocks: list[Block] = [masses]
+    if "uv" in emulator.components:
+        light = Plot(
+            "uv",
+            partial(bands.plot_predictions, folder, bands.UV_REDSHIFTS, quantity="uv"),
+            bands.predictions_size(),
+            "UV luminosity functions, with dust and bursts.",
+        )
+        blocks.append(light)
+    blocks += [
+        Plot(
+            "hi",
+            partial(bands.plot_band, gas, alfalfa),
+            bands.SIZE,
+            f"The HI mass function, against {alfalfa.reference}.",
+        ),
+        "The emulator across redshift, against exact runs on fresh forests, wherever phi is "
+        "above 1e-6 per Mpc³ per dex. Its errors include those forests' own noise.",
+        accuracy_table([row for row in emulator.validation if not row["z"]]),
+        Listing("At each redshift", str(accuracy_table(emulator.validation))),
+    ]
+    return Section("Predictions", blocks)
 
 
 def ablations(run: Run) -> Section | None:
-    """What `emusam ablate` found, if it was run."""
+    """The section on what `emusam ablate` found, or None if that was not run.
+
+    Args:
+        run: The run that is reported on.
+    """
     if not run.folder.has(ABLATIONS):
         return None
     found = ablation.Ablations.from_json(run.folder.read_json(ABLATIONS))
