@@ -9,6 +9,7 @@ from emusam.runtime.executors import available_cores
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `emusam check`."""
     parser.add_argument(
         "data",
         nargs="*",
@@ -21,6 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> Status:
+    """Check a run's predictions against data, and print the p-values."""
     from emusam.results.checks import check_named, check_table
 
     names, hints = read_tables(options)

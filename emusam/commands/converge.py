@@ -9,6 +9,7 @@ from emusam.runtime import files
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `emusam converge`."""
     add_config(parser)
     add_point(parser)
     parser.add_argument(
@@ -17,6 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> Status:
+    """Scan the config's numerical settings, print the verdicts, and save their figure."""
     config = read_config(options)
     config.model.check_is_ours("emusam converge")
 
@@ -28,11 +30,15 @@ def run(options: argparse.Namespace) -> Status:
     from emusam.results.plots.convergence import plot_convergence
 
     analysis = Analysis(config)
-    scans = check_convergence(analysis.experiment(read_point(options) or analysis.reference))
-    print(HEADER, *scans, sep="\n")
+    point = read_point(options) or analysis.reference
+    scans = check_convergence(analysis.experiment(point))
+    print(HEADER)
+    for scan in scans:
+        print(scan)
     figure = Figure((7.0, 5.0), layout="constrained")
     plot_convergence(scans, figure.add_subplot())
-    with files.atomic(options.out / "convergence.pdf") as partial:
+    path = options.out / "convergence.pdf"
+    with files.atomic(path) as partial:
         figure.savefig(partial)
-    print(f"Wrote {options.out / 'convergence.pdf'}")
+    print(f"Wrote {path}")
     return Status.DONE if all(scan.converged for scan in scans) else Status.STOPPED

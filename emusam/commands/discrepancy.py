@@ -10,6 +10,7 @@ from emusam.runtime.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `emusam discrepancy`."""
     add_config(parser)
     add_point(parser)
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the HDF5 file")
@@ -22,6 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> Status:
+    """Compute the config's discrepancy terms, save them, and print their sizes."""
     config = read_config(options)
     config.model.check_is_ours("emusam discrepancy")
     if not config.likelihood.discrepancy:
@@ -32,16 +34,21 @@ def run(options: argparse.Namespace) -> Status:
     from emusam.analysis import Analysis
     from emusam.jobs.studies import centred_on, settle_discrepancy
 
-    analysis, status = Analysis(config), Status.DONE
-    if (point := read_point(options)) is not None:
+    analysis = Analysis(config)
+    status = Status.DONE
+    point = read_point(options)
+    if point is not None:
         analysis = centred_on(analysis, point)
     if options.iterate:
         end = settle_discrepancy(analysis)
-        analysis, status = end.analysis, Status.DONE if end.settled else Status.STOPPED
-        print(
-            f"# The terms {'settled' if end.settled else 'did NOT settle'} in {end.rounds} rounds."
-        )
-        print(as_toml(end.fit, sum(map(len, analysis.data))), end="\n\n")
+        analysis = end.analysis
+        if end.settled:
+            print(f"# The terms settled in {end.rounds} rounds.")
+        else:
+            print(f"# The terms did NOT settle in {end.rounds} rounds.")
+            status = Status.STOPPED
+        bins = sum(len(data) for data in analysis.data)
+        print(as_toml(end.fit, bins), end="\n\n")
     analysis.discrepancy.save(options.out)
     for name, term in analysis.discrepancy.terms.items():
         print(f"{name}: {term}")

@@ -10,6 +10,7 @@ from emusam.runtime.executors import available_cores
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `emusam forecast`."""
     parser.add_argument(
         "--z", type=float, nargs=2, required=True, metavar=("LOW", "HIGH"), help="the redshifts"
     )
@@ -42,15 +43,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> Status:
+    """Forecast the number of galaxies in a survey, print it, and save it if asked."""
     from emusam.predictions.forecasts import forecast
 
-    curve = options.completeness
+    quantity = options.quantity
+    if quantity is None:
+        quantity = "uv" if options.above is None else "stellar"
+    numbers = options.completeness
+    if len(numbers) == 1:
+        completeness = numbers[0]
+    else:  # They are pairs of a place and the share there.
+        completeness = (numbers[::2], numbers[1::2])
     counts = forecast(
         options.z,
         options.area,
         options.above,
-        options.quantity or ("uv" if options.above is None else "stellar"),
-        completeness=curve[0] if len(curve) == 1 else (curve[::2], curve[1::2]),
+        quantity,
+        completeness=completeness,
         population=options.population,
         brighter_than=options.brighter_than,
         apparent=options.apparent,
@@ -66,9 +75,8 @@ def run(options: argparse.Namespace) -> Status:
     )
     print(counts)
     if options.at_least is not None:
-        print(
-            f"{'Chance':10}{counts.p_at_least(options.at_least):.2g} of {options.at_least} or more"
-        )
+        chance = counts.p_at_least(options.at_least)
+        print(f"{'Chance':10}{chance:.2g} of {options.at_least} or more")
     if options.out is not None:
         counts.write(options.out)
     return Status.DONE

@@ -13,6 +13,7 @@ _MOST_BINS = 1000
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments of `emusam predict`."""
     parser.add_argument(
         "--z", type=float, nargs="+", default=[0.0], help="the redshift, or a bin's two limits (0)"
     )
@@ -37,7 +38,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_masses(parser: argparse.ArgumentParser) -> None:
-    """Add --masses and --scatter."""
+    """Add --masses and --scatter.
+
+    Args:
+        parser: The command's parser.
+    """
     parser.add_argument("--masses", choices=("observed", "true"), default="observed")
     parser.add_argument(
         "--scatter", type=float, metavar="DEX", help="the masses' random error (the usual at z)"
@@ -45,19 +50,31 @@ def add_masses(parser: argparse.ArgumentParser) -> None:
 
 
 def add_population(parser: argparse.ArgumentParser) -> None:
-    """Add --population."""
+    """Add --population.
+
+    Args:
+        parser: The command's parser.
+    """
     advice = "quiescent, star_forming, centrals or satellites; runs the real model (all)"
     parser.add_argument("--population", default="all", help=advice)
 
 
 def add_exact_workers(parser: argparse.ArgumentParser) -> None:
-    """Add --workers, to a command that only sometimes runs the real model."""
+    """Add --workers, to a command that only sometimes runs the real model.
+
+    Args:
+        parser: The command's parser.
+    """
     advice = "local processes for the real model (one a core)"
     parser.add_argument("--workers", type=positive, metavar="N", help=advice)
 
 
 def add_draws(parser: argparse.ArgumentParser) -> None:
-    """Add --run, --draws, --seed and --exact."""
+    """Add --run, --draws, --seed and --exact.
+
+    Args:
+        parser: The command's parser.
+    """
     parser.add_argument(
         "--run", type=Path, metavar="DIR", help="a run folder, resolved, or cosmic (the default)"
     )
@@ -67,12 +84,18 @@ def add_draws(parser: argparse.ArgumentParser) -> None:
 
 
 def run(options: argparse.Namespace) -> Status:
+    """Predict a mass function or a fraction, print it, and save it if asked."""
     from emusam.predictions import predict, predict_fraction
 
+    z = options.z[0] if len(options.z) == 1 else options.z
+    edges = options.edges
+    if options.bins is not None:
+        low, high, width = options.bins
+        edges = _even_edges(low, high, width)
     predictor = predict if options.fraction is None else partial(predict_fraction, options.fraction)
     prediction = predictor(
-        options.z[0] if len(options.z) == 1 else options.z,
-        options.edges if options.bins is None else _even_edges(*options.bins),
+        z,
+        edges,
         options.quantity,
         population=options.population,
         scatter=options.scatter,
@@ -91,7 +114,8 @@ def run(options: argparse.Namespace) -> Status:
 
 def _even_edges(low: float, high: float, width: float) -> list[float]:
     count = (high - low) / width if width > 0 else 0
-    if not (0.5 < count < _MOST_BINS + 0.5 and abs(count - round(count)) < 1e-6):
+    is_in_range = 0.5 < count < _MOST_BINS + 0.5
+    if not is_in_range or abs(count - round(count)) >= 1e-6:
         raise InputError(
             f"--bins needs a WIDTH that divides LOW to HIGH into 1 to {_MOST_BINS} whole bins"
         )

@@ -42,9 +42,14 @@ def run_ablations(
 ) -> Ablations:
     """Run each ablation in `folder/ablations`, and write their comparison to `ablations.json`.
 
-    Each starts from the posterior and the emulator of the one before. Work that is already there
-    is carried on, unless `force` discards it. A stop signal raises `sampling.Stopped`.
-    `overrides` are "key=value" settings of the sampler or the emulator.
+    Each starts from the posterior and the emulator of the one before. A stop signal raises
+    `sampling.Stopped`.
+
+    Args:
+        folder: A run folder that has a posterior.
+        overrides: Settings of the sampler or the emulator, each as "key=value".
+        workers: A number of local processes, or any executor.
+        force: Discard any ablations that are already there. Otherwise they are carried on.
     """
     base = Run.load(folder)
     if not base.folder.has(POSTERIOR):
@@ -57,15 +62,17 @@ def run_ablations(
     # Every stage keeps the first one's reference model, so that only what is removed changes.
     likelihood = replace(config.likelihood, reference=reference)
     runs = {"full analysis": base}
+    previous = base
     for name, ablated in ablations_of(replace(config, likelihood=likelihood)):
         logger.info("Ablation: %s", name)
         out = base.folder / ABLATION_RUNS / name.replace(" ", "_")
         options: JobOptions = {"workers": workers, "resume": not force, "force": force}
-        start = [*runs.values()][-1].folder.path
+        start = previous.folder.path
         result = run_inference(ablated, out, start=start, report=False, **options)
         if result.summary["stopped"] == "request":
             raise sampling.Stopped(f"stopped in {out}")
-        runs[name] = Run.load(out)
+        previous = Run.load(out)
+        runs[name] = previous
     logger.info("Comparing the posteriors and their predictions")
     ablations = Ablations.of(runs, workers)
     base.folder.write_json(ABLATIONS, ablations.to_json(), stamp)
@@ -73,29 +80,42 @@ def run_ablations(
 
 
 def ablations_of(config: Config) -> Iterator[tuple[str, Config]]:
-    """The paper's ablations, each on top of the last, less those that would change nothing."""
+    """Yield the name and the config of each of the paper's ablations, each on top of the last.
+
+    An ablation that would change nothing is left out.
+
+    Args:
+        config: That of the full analysis.
+    """
     steps = {
-        "fixed cosmology": lambda c: _fixed(c, COSMOLOGY_PARAMETERS),
-        "no halo systematics": lambda c: _fixed(c, HALO_PARAMETERS),
-        "fixed mass systematics": lambda c: _fixed(c, c.systematics),
+        "fixed cosmology": lambda config: _fixed(config, COSMOLOGY_PARAMETERS),
+        "no halo systematics": lambda config: _fixed(config, HALO_PARAMETERS),
+        "fixed mass systematics": lambda config: _fixed(config, config.systematics),
         "no discrepancy": _without_discrepancy,
-        "diagonal covariance": lambda c: replace(
-            c, likelihood=replace(c.likelihood, diagonal=True)
-        ),
+        "diagonal covariance": _with_diagonal_covariance,
     }
     for name, step in steps.items():
-        if (ablated := step(config)) != config:
-            yield name, (config := ablated)
+        ablated = step(config)
+        if ablated != config:
+            yield name, ablated
+            config = ablated
 
 
 def _fixed(config: Config, names: Sequence[str]) -> Config:
     """With these parameters, if free, fixed at a normal prior's mean or another's median."""
-    centres = {
-        name: prior.mean if isinstance(prior, Normal) else float(prior.from_normal(np.zeros(())))
-        for name, prior in config.priors.items()
-        if name in names
-    }
+    centres = {}
+    for name, prior in config.priors.items():
+        if name not in names:
+            continue
+        if isinstance(prior, Normal):
+            centres[name] = prior.mean
+        else:
+            centres[name] = float(prior.from_normal(np.zeros(())))
     return replace(config, parameters={**config.parameters, **centres})
+
+
+def _with_diagonal_covariance(config: Config) -> Config:
+    return replace(config, likelihood=replace(config.likelihood, diagonal=True))
 
 
 def _without_discrepancy(config: Config) -> Config:

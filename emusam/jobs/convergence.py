@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,21 +25,35 @@ _EXTRA_TREES = 50  # For each extension of the range of roots.
 Trial = Callable[[float], Prediction]
 
 
+class _Plan(NamedTuple):
+    """One setting's scan: its factors, whether its runs share trees, and how to run a factor."""
+
+    setting: str
+    factors: tuple[float, ...]
+    paired: bool
+    run: Trial
+
+
 def check_convergence(experiment: Experiment) -> list[Scan]:
     """Scan each numerical setting, and judge it against the noise of the config's own forests.
 
     A setting has converged if the error that it causes is within that noise: the paper's measure
     then stays within three of its standard deviations of 1, or the paired one below as much.
     Shared nodes are judged one by one, and each setting's scan is that of its worst node.
+
+    Args:
+        experiment: The model, the parameters at which it is run, and the data that give its bins.
     """
     nodes: dict[float | None, Sequence[DataSet]] = {None: experiment.data}
     if experiment.plan.nodes:
         roots = experiment.plan.outputs(experiment.data)
         nodes = {z: experiment.plan.served(experiment.data, z) for z in roots}
     experiment = replace(experiment, data=[each for sets in nodes.values() for each in sets])
-    owner = np.repeat(np.arange(len(nodes)), [sum(map(len, sets)) for sets in nodes.values()])
+    bin_counts = [sum(len(data) for data in sets) for sets in nodes.values()]
+    owner = np.repeat(np.arange(len(nodes)), bin_counts)  # Each bin's node.
     plans = list(_plans(experiment))
-    with Progress("Convergence", _SEEDS + sum(len(plan[1]) for plan in plans)) as progress:
+    run_count = _SEEDS + sum(len(plan.factors) for plan in plans)
+    with Progress("Convergence", run_count) as progress:
 
         def tracked(run: Trial, values: tuple[float, ...]) -> list[Prediction]:
             found = []
@@ -49,7 +63,8 @@ def check_convergence(experiment: Experiment) -> list[Scan]:
             return found
 
         def reseeded(offset: float) -> Prediction:
-            return _predict(experiment, lambda s: replace(s, seed=s.seed + 1 + int(offset)))
+            step = 1 + int(offset)
+            return _predict(experiment, lambda recipe: replace(recipe, seed=recipe.seed + step))
 
         seeds = tracked(reseeded, tuple(range(_SEEDS)))
         vector = DataVector(experiment.data)
@@ -85,8 +100,16 @@ class _Judge:
     def scan(
         self, setting: str, factors: tuple[float, ...], paired: bool, results: list[Prediction]
     ) -> Scan:
-        """The verdict on one setting's results, the finest of which comes first."""
-        freedom = float(np.mean([self._distance(*pair) for pair in combinations(self._seeds, 2)]))
+        """Judge the results of one setting's scan.
+
+        Args:
+            setting: The setting's name.
+            factors: The multiples of the config's value that were run, the finest first.
+            paired: Whether the runs share their trees, so that their noise cancels.
+            results: The model at each factor.
+        """
+        distances = [self._distance(one, other) for one, other in combinations(self._seeds, 2)]
+        freedom = float(np.mean(distances))
         margin = 3 * float(np.sqrt(2 / freedom * _SEEDS / (_SEEDS - 1)))  # N_eff has an error too.
         logs = [self._in_dex(each.phi[self.bins]) for each in results]
         chi_squared = tuple(self._distance(each, results[0]) / freedom for each in results)
@@ -104,15 +127,16 @@ class _Judge:
         return Gaussian(noise).chi_squared((one.phi - other.phi)[self.bins])
 
 
-def _plans(experiment: Experiment) -> Iterator[tuple[str, tuple[float, ...], bool, Trial]]:
-    """Each scan: its name, its factors, whether it is paired, and how to run one factor."""
+def _plans(experiment: Experiment) -> Iterator[_Plan]:
+    """The scan of each numerical setting that the config uses."""
     settings = experiment.forest_settings(0.0)
     accuracy = experiment.model.accuracy
     # Orbits are drawn in the order of the nodes, so they would unpair trees that differ.
     plain: dict[str, Any] = {"vary_orbits": False, "merging_scatter": 0.0}
 
     def with_accuracy(**changes: float) -> Prediction:
-        return _predict(experiment.with_model(accuracy=replace(accuracy, **changes)), lambda s: s)
+        changed = experiment.with_model(accuracy=replace(accuracy, **changes))
+        return _predict(changed, lambda recipe: recipe)
 
     def resolution(factor: float) -> Prediction:
         def forest(z: float) -> Forest:
@@ -123,48 +147,53 @@ def _plans(experiment: Experiment) -> Iterator[tuple[str, tuple[float, ...], boo
 
     def thinning(factor: float) -> Prediction:
         share = min(factor * settings.thinning, 0.25)
-        return _predict(experiment, lambda s: replace(s, thinning=share, **plain))
+        return _predict(experiment, lambda recipe: replace(recipe, thinning=share, **plain))
 
     def step_limit(name: str) -> Trial:
         def run(factor: float) -> Prediction:
-            limits = replace(
-                settings.limits, **{name: min(factor * getattr(settings.limits, name), 0.49)}
-            )
-            return _predict(experiment, lambda s: replace(s, limits=limits))
+            limit = min(factor * getattr(settings.limits, name), 0.49)
+            limits = replace(settings.limits, **{name: limit})
+            return _predict(experiment, lambda recipe: replace(recipe, limits=limits))
 
         return run
 
-    yield "resolution", (0.25, 0.5, 1.0, 2.0), True, resolution
-    if (floor := accuracy.unresolved_floor) is not None:
-        yield (
-            "unresolved_floor",
-            (0.1, 1.0, 10.0, 1e3),
-            True,
-            lambda f: with_accuracy(unresolved_floor=float(np.clip(f * floor, 1e4, 1e11))),
-        )
+    def unresolved_floor(factor: float) -> Prediction:
+        assert accuracy.unresolved_floor is not None
+        floor = np.clip(factor * accuracy.unresolved_floor, 1e4, 1e11)
+        return with_accuracy(unresolved_floor=float(floor))
+
+    def lightest_root(factor: float) -> Prediction:
+        return _root_range(experiment, low_factor=factor, high_factor=1.0)
+
+    def heaviest_root(factor: float) -> Prediction:
+        return _root_range(experiment, low_factor=1.0, high_factor=factor)
+
+    def time_step(factor: float) -> Prediction:
+        refinement = np.clip(accuracy.refinement / factor, 0.25, 32)
+        return with_accuracy(refinement=float(refinement))
+
+    yield _Plan("resolution", (0.25, 0.5, 1.0, 2.0), paired=True, run=resolution)
+    if accuracy.unresolved_floor is not None:
+        yield _Plan("unresolved_floor", (0.1, 1.0, 10.0, 1e3), paired=True, run=unresolved_floor)
     if settings.thinning:
-        yield "thinning", (0.4, 1.0, 2.5), True, thinning
-    yield "lightest root", (0.1, 1.0, 3.0, 10.0), True, lambda f: _root_range(experiment, f, 1.0)
-    yield "heaviest root", (3.0, 1.0, 0.3, 0.1), True, lambda f: _root_range(experiment, 1.0, f)
+        yield _Plan("thinning", (0.4, 1.0, 2.5), paired=True, run=thinning)
+    yield _Plan("lightest root", (0.1, 1.0, 3.0, 10.0), paired=True, run=lightest_root)
+    yield _Plan("heaviest root", (3.0, 1.0, 0.3, 0.1), paired=True, run=heaviest_root)
     for name in ("first_order_accuracy", "max_merge_probability", "max_accretion_fraction"):
-        yield name, (0.25, 1.0, 4.0), False, step_limit(name)
-    yield (
-        "time step",
-        (1 / 3, 1.0, 2.0),
-        True,
-        lambda f: with_accuracy(refinement=float(np.clip(accuracy.refinement / f, 0.25, 32))),
-    )
+        yield _Plan(name, (0.25, 1.0, 4.0), paired=False, run=step_limit(name))
+    yield _Plan("time step", (1 / 3, 1.0, 2.0), paired=True, run=time_step)
 
 
 def _predict(
     experiment: Experiment, change: Callable[[ForestSettings], ForestSettings]
 ) -> Prediction:
+    """Run the model with a change to the settings of each of its forests."""
     changed = experiment.with_model(forest_settings=lambda z: change(experiment.forest_settings(z)))
     return changed.forward().predict(experiment.params)
 
 
 def _root_range(experiment: Experiment, low_factor: float, high_factor: float) -> Prediction:
-    """The same trees, with more added beyond either end of their range, or some taken away."""
+    """Run the model with the range of root masses extended or cut, keeping the trees within it."""
 
     def forest(z: float) -> Forest:
         settings = experiment.forest_settings(z)

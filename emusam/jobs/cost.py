@@ -37,7 +37,17 @@ _COPIES_OF_RUNS = 4  # in training: the runs, their transforms, and the file bei
 
 @dataclass(frozen=True)
 class Size:
-    """A job's bulk in bytes, scaled up from a small pilot forest."""
+    """A job's use of memory and disk, scaled up from a small pilot forest.
+
+    Attributes:
+        nodes: The number of halos in all the forests.
+        forests: The size of the forests, in bytes.
+        steps: The size of the model's prepared time steps, in bytes.
+        growing: The memory needed to grow the largest tree, in bytes.
+        each_run: The size of one stored run of the model, in bytes.
+        design_runs: The number of runs in the design.
+        trees: The number of trees in each forest. It is empty for an external model.
+    """
 
     nodes: float
     forests: float
@@ -49,7 +59,11 @@ class Size:
 
     @classmethod
     def of(cls, analysis: Analysis) -> Self:
-        """Estimate within a second or so, however large the request."""
+        """Estimate a job's size. This takes about a second, however large the job.
+
+        Args:
+            analysis: The model, data and settings of the job.
+        """
         config = analysis.config
         each_run = 8 * (len(config.priors) + len(analysis.vector) + 1)
         nodes = forests = steps = growing = 0.0
@@ -77,21 +91,39 @@ class Size:
 
     @property
     def worker_memory(self) -> float:
-        """One worker's memory: it holds the steps twice while they arrive, then a batch."""
+        """One worker's memory in bytes. It holds the steps twice as they arrive, then a batch."""
         return _WORKER_BYTES + 2.5 * self.steps
 
     def memory(self, processes: int) -> float:
-        """The peak memory of the main process and this many local workers."""
+        """The peak memory of the main process and its local workers, in bytes.
+
+        Args:
+            processes: The number of local workers. With one, the main process does the work itself.
+        """
         runs = _COPIES_OF_RUNS * self.design_runs * self.each_run
         main = _MAIN_BYTES + self.forests + max(_PREPARATION * self.steps, self.growing) + runs
-        return main + (processes * self.worker_memory if processes > 1 else 0)
+        if processes <= 1:
+            return main
+        return main + processes * self.worker_memory
 
     def disk(self, more_runs: int = 0) -> float:
-        """The run folder's size. A run may stand in a result, a checkpoint and its next version."""
+        """The size of the run folder, in bytes.
+
+        Each run of the model may be stored three times: in a result, in a checkpoint, and in the
+        checkpoint's next version.
+
+        Args:
+            more_runs: The number of runs beyond those of the design.
+        """
         return self.forests + 3 * (self.design_runs + more_runs) * self.each_run
 
     def check(self, processes: int, free_disk: float) -> None:
-        """Refuse a job that cannot fit on this machine."""
+        """Refuse a job that cannot fit on this machine.
+
+        Args:
+            processes: The number of local workers.
+            free_disk: The space left where the job will write, in bytes.
+        """
         limit = memory_limit()
         if self.memory(processes) > limit:
             if self.memory(1) <= limit:
@@ -112,7 +144,15 @@ class Size:
 
 
 def estimate(analysis: Analysis, size: Size, workers: int, processes: int, sampling: bool) -> str:
-    """Time the real model in memory, and describe the job's cost. `processes` are local workers."""
+    """Time the real model without writing anything, and describe the job's cost.
+
+    Args:
+        analysis: The model, data and settings of the job.
+        size: Its use of memory and disk.
+        workers: The number of workers that run the model, whether local or not.
+        processes: The number of local workers.
+        sampling: Whether the job samples the posterior, or only runs the design.
+    """
     config = analysis.config
     call = _seconds_per_call(analysis.in_memory())
     budget = config.sampler.max_calls if sampling else config.design.runs
@@ -130,7 +170,8 @@ def estimate(analysis: Analysis, size: Size, workers: int, processes: int, sampl
     )
     if analysis.is_external:
         redshifts = [z for own in analysis.plan.outputs(analysis.data).values() for z in own]
-        lines["Runs"] = f"{config.model.external} at z = {', '.join(f'{z:.4g}' for z in redshifts)}"
+        listed = ", ".join(f"{z:.4g}" for z in redshifts)
+        lines["Runs"] = f"{config.model.external} at z = {listed}"
         memory += ", beside what your model needs"
     else:
         trees = " + ".join(f"{count:,}" for count in size.trees)
@@ -143,7 +184,8 @@ def estimate(analysis: Analysis, size: Size, workers: int, processes: int, sampl
         "the emulator's fits and moves add some minutes"
     )
     lines["Memory"] = memory
-    lines["Disk"] = f"up to about {size_text(size.disk(max(budget - config.design.runs, 0)))}"
+    more_runs = max(budget - config.design.runs, 0)
+    lines["Disk"] = f"up to about {size_text(size.disk(more_runs))}"
     return "\n".join(f"{label:8}{text}" for label, text in lines.items())
 
 
@@ -166,12 +208,14 @@ def _data_lines(analysis: Analysis) -> list[str]:
 def _pilot(wanted: ForestSettings) -> ForestSettings:
     """A few of the wanted trees, at a resolution that keeps them cheap."""
     ceiling = wanted.resolution_ceiling
+    if ceiling:
+        ceiling = max(ceiling, _PILOT_RESOLUTION * wanted.mass_range[1])
     return replace(
         wanted,
         trees=min(wanted.trees, _PILOT_TREES),
         sampling="uniform" if wanted.sampling == "optimal" else wanted.sampling,
         resolution_fraction=max(wanted.resolution_fraction, _PILOT_RESOLUTION),
-        resolution_ceiling=ceiling and max(ceiling, _PILOT_RESOLUTION * wanted.mass_range[1]),
+        resolution_ceiling=ceiling,
     )
 
 

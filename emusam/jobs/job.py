@@ -37,23 +37,38 @@ _ADVICE = "restore it, choose another --out, or start again with --force"
 
 
 class JobOptions(TypedDict, total=False):
-    """The keywords that every job takes. None of them changes its results."""
+    """The keywords that every job takes. None of them changes its results.
+
+    Attributes:
+        workers: A number of local processes, or any executor. By default, one process for each
+            core.
+        resume: Carry on with any run that is in the folder.
+        force: Discard any run that is in the folder.
+        save_every: The seconds between checkpoints.
+        time_limit: The seconds after which the job saves and stops, as it would on a signal.
+    """
 
     workers: int | Executor | None
-    """A number of local processes, or any executor. By default, one process for each core."""
     resume: bool
-    """Carry on with any run that is in the folder."""
     force: bool
-    """Discard any run that is in the folder."""
     save_every: float
-    """The seconds between checkpoints."""
     time_limit: float
-    """The seconds after which the job saves and stops, as it would on a signal."""
 
 
 @dataclass(frozen=True)
 class Job:
-    """What to run, where, and what to do about any work that is already there."""
+    """What to run, where, and what to do about any work that is already there.
+
+    Attributes:
+        analysis: The model, data and settings.
+        folder: Where the results go.
+        stamp: The record of the settings and inputs, which is stored with each result.
+        workers: A number of local processes, or any executor. None means one process for each core.
+        resume: Carry on with any run that is in the folder.
+        force: Discard any run that is in the folder.
+        save_every: The seconds between checkpoints.
+        time_limit: The seconds after which the job saves and stops.
+    """
 
     analysis: Analysis
     folder: RunFolder
@@ -80,8 +95,15 @@ class Job:
     def plan(
         cls, config: Config | str | Path, out: str | Path, **options: Unpack[JobOptions]
     ) -> "Job":
-        """Read the config and its data, and check the folder. Nothing is written."""
-        config = config if isinstance(config, Config) else load_config(config)
+        """Read the config and its data, and check the folder. Nothing is written.
+
+        Args:
+            config: The settings, or the path or preset from which to load them.
+            out: The run folder.
+            **options: The keywords of `JobOptions`.
+        """
+        if not isinstance(config, Config):
+            config = load_config(config)
         if not config.priors:
             raise InputError("no parameter is free; give one in [parameters] a prior")
         folder = RunFolder(Path(out).expanduser())
@@ -89,7 +111,8 @@ class Job:
         if not options.get("force") and folder.has(CHECKPOINT):
             # A run goes on at the size at which it began, whichever release chose that.
             stamp = files.load_meta(folder / CHECKPOINT).get("stamp") or {}
-            config = config.with_sizes_of(stamp["settings"]) if "settings" in stamp else config
+            if "settings" in stamp:
+                config = config.with_sizes_of(stamp["settings"])
         analysis = Analysis(config, folder.path)
         return cls(analysis, folder, stamp_of(analysis), **options)
 
@@ -99,7 +122,11 @@ class Job:
         return self.analysis.config
 
     def check(self, protected: tuple[str, ...]) -> None:
-        """Refuse to mix settings in one folder, or to touch `protected` files unasked."""
+        """Refuse to mix settings in one folder, or to touch an earlier run's files unasked.
+
+        Args:
+            protected: The names of the files that only `resume` or `force` allows the job to touch.
+        """
         if self.force:
             return
         if not self.resume and self.folder.has(*protected):
@@ -123,12 +150,16 @@ class Job:
             check_stamp(self.folder / DESIGN, self.stamp, sections, _ADVICE)
 
     def rehearse(self, protected: tuple[str, ...], sampling: bool) -> str:
-        """Make every check, write nothing, and describe the cost, with or without sampling."""
+        """Make every check, write nothing, and describe what the job would cost.
+
+        Args:
+            protected: The names of the files that only `resume` or `force` allows the job to touch.
+            sampling: Whether the job samples the posterior, or only runs the design.
+        """
         self.check(protected)
         pool = Workers(None, self.workers)
-        return estimate(
-            self.analysis, self._size(pool.processes), pool.count, pool.processes, sampling
-        )
+        size = self._size(pool.processes)
+        return estimate(self.analysis, size, pool.count, pool.processes, sampling)
 
     def _size(self, processes: int) -> Size:
         size = Size.of(self.analysis)
@@ -137,7 +168,11 @@ class Job:
 
     @contextmanager
     def start(self, protected: tuple[str, ...]) -> Iterator["RunningJob"]:
-        """Claim the folder, catch stop signals, prepare the model and start the workers."""
+        """Claim the folder, catch stop signals, prepare the model and start the workers.
+
+        Args:
+            protected: The names of the files that only `resume` or `force` allows the job to touch.
+        """
         deadline = time.monotonic() + self.time_limit
         self.check(protected)
         self._size(Workers(None, self.workers).processes)
@@ -154,7 +189,15 @@ class Job:
 
 @dataclass(frozen=True)
 class RunningJob:
-    """A job that holds its folder and its workers."""
+    """A job that holds its folder and its workers.
+
+    Attributes:
+        job: What is being run.
+        workers: The processes that run the model.
+        claim: Its hold on the folder, which keeps other jobs out.
+        request: Records whether a stop signal has come.
+        deadline: When it must stop, in seconds on the clock of `time.monotonic`.
+    """
 
     job: Job
     workers: Workers[Problem]
@@ -172,6 +215,10 @@ class RunningJob:
         return self.request.made or time.monotonic() > self.deadline or self.claim.lost
 
     def control(self, checkpoint: str) -> Control:
-        """Tells a long computation where to save, and when to stop."""
+        """Make the `Control` that tells a long computation where to save, and when to stop.
+
+        Args:
+            checkpoint: The name of the file in the run folder to which it saves.
+        """
         job = self.job
         return Control(job.folder / checkpoint, self.must_stop, job.save_every, job.stamp)

@@ -24,7 +24,8 @@ from emusam.runtime.workers import Workers
 
 logger = logging.getLogger(__name__)
 
-RUNS_PER_DESIGN_RUN, RUNS_PER_PARAMETER = 16, 1500
+RUNS_PER_DESIGN_RUN = 16
+RUNS_PER_PARAMETER = 1500
 FEWEST_RUNS = 512
 
 
@@ -55,7 +56,8 @@ def train_predictions(
         raise InputError(f"--time-limit needs a positive number of seconds, not {time_limit}")
     deadline = time.monotonic() + time_limit
     run, config, waves = _plan(out, config, runs)
-    stamp, space = stamp_of(run.analysis), run.analysis.space
+    stamp = stamp_of(run.analysis)
+    space = run.analysis.space
     folder = run.folder / PREDICTION_RUNS
     laws = {key: digest for key, digest in stamp["inputs"].items() if key.startswith("model.")}
     with StopRequest() as request, Claim(run.folder.path) as claim:
@@ -63,8 +65,9 @@ def train_predictions(
         def must_stop() -> bool:
             return request.made or claim.lost or time.monotonic() > deadline
 
-        for path in list(folder.glob("*.h5")) if force else []:
-            path.unlink()
+        if force:
+            for path in list(folder.glob("*.h5")):
+                path.unlink()
         model = ExactModel.of(run.analysis)
         with Workers(model, workers) as pool:
             request.deferred = True
@@ -80,8 +83,14 @@ def train_predictions(
 def rehearse_predictions(
     out: str | Path, config: Config | str | Path | None = None, *, runs: int | None = None
 ) -> str:
-    """Make the checks of `train_predictions`, write nothing, and describe the work."""
-    waves = _plan(out, config, runs)[2]
+    """Make the checks of `train_predictions`, write nothing, and describe the work.
+
+    Args:
+        out: A folder with a posterior.
+        config: If given, it must be the config of that posterior.
+        runs: How many exact runs to train on, with the default of `train_predictions`.
+    """
+    _, _, waves = _plan(out, config, runs)
     total = sum(len(wave.points) for wave in waves)
     return f"{total:,} exact runs on {len(waves)} forests, less any that {out} already holds."
 
@@ -89,6 +98,7 @@ def rehearse_predictions(
 def _plan(
     out: str | Path, config: Config | str | Path | None, runs: int | None
 ) -> tuple[Run, Config, list[Wave]]:
+    """Check the request, and return the run, the config to use and the waves of exact runs."""
     if not (Path(out).expanduser() / POSTERIOR).exists():
         raise InputError(f"{out} has no {POSTERIOR}; run emusam infer with this --out first")
     run = Run.load(out)
@@ -99,14 +109,15 @@ def _plan(
     stamp = stamp_of(Analysis(config))
     check_stamp(run.folder / POSTERIOR, stamp, TARGET, f"give {run.folder} itself as CONFIG")
     if runs is None:
-        runs = max(
-            RUNS_PER_DESIGN_RUN * config.design.runs, RUNS_PER_PARAMETER * (len(config.priors) - 1)
-        )
+        by_design = RUNS_PER_DESIGN_RUN * config.design.runs
+        by_parameters = RUNS_PER_PARAMETER * (len(config.priors) - 1)
+        runs = max(by_design, by_parameters)
     if runs < FEWEST_RUNS:
         raise InputError(f"--runs is {runs}; an emulator across redshift needs {FEWEST_RUNS}")
     if not run.posterior.converged:
         logger.warning("The posterior in %s has not converged", run.folder)
     draws = np.stack([run.posterior.draws[name] for name in space.names], axis=-1)
     scope = Scope.of(config)
-    near = posterior_waves(space, draws, runs, config.seed, scope)
-    return run, config, [*prior_waves(space, runs, config.seed, scope), *near]
+    near_posterior = posterior_waves(space, draws, runs, config.seed, scope)
+    over_prior = prior_waves(space, runs, config.seed, scope)
+    return run, config, over_prior + near_posterior

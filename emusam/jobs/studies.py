@@ -36,7 +36,12 @@ class Settled:
 
 
 def centred_on(analysis: Analysis, params: Params) -> Analysis:
-    """The same analysis, with `params` as its reference and the point of its discrepancy terms."""
+    """Return an analysis whose reference model and discrepancy terms are at the given point.
+
+    Args:
+        analysis: The analysis, whose other settings are kept.
+        params: The parameters' values at that point.
+    """
     settings = replace(
         analysis.config.likelihood, reference=dict(params), discrepancy_at={}, discrepancy_file=None
     )
@@ -44,26 +49,38 @@ def centred_on(analysis: Analysis, params: Params) -> Analysis:
 
 
 def settle_discrepancy(analysis: Analysis) -> Settled:
-    """Find the best fit and compute the terms there, in turns (Benson 2014, section 4.3.4)."""
+    """Find the best fit and compute the discrepancy terms there, in turns, until they settle.
+
+    This follows Benson (2014, section 4.3.4).
+
+    Args:
+        analysis: The analysis from which to start.
+    """
     fit = analysis.best_fit()
     for rounds in range(1, _MAX_ROUNDS + 1):
-        before, analysis = analysis.likelihood, centred_on(analysis, fit.params)
+        before = analysis.likelihood
+        analysis = centred_on(analysis, fit.params)
         moved, widened = _change(before, analysis.likelihood, analysis.reference)
         fit = analysis.best_fit()
         logger.info(
             "Round %d: the correction moved by chi2 = %.2f and the errors by up to %.0f%%; "
             "the fit has chi2 = %.1f",
-            *(rounds, moved, 100 * widened, fit.chi_squared),
+            rounds,
+            moved,
+            100 * widened,
+            fit.chi_squared,
         )
         if moved < _SETTLED_CHI_SQUARED and widened < _SETTLED_ERROR:
-            return Settled(analysis, fit, rounds, True)
-    return Settled(analysis, fit, _MAX_ROUNDS, False)
+            return Settled(analysis, fit, rounds, settled=True)
+    return Settled(analysis, fit, _MAX_ROUNDS, settled=False)
 
 
 def _change(before: Likelihood, after: Likelihood, params: Params) -> tuple[float, float]:
-    old, new = before.compare(params), after.compare(params)
-    moved = Gaussian(new.covariance).chi_squared(
-        after.differences(new.phi) - after.differences(old.phi)
-    )
-    widened = np.abs(np.sqrt(np.diag(new.covariance) / np.diag(old.covariance)) - 1).max()
+    """The chi-squared of the change in the correction, and the largest relative one in an error."""
+    old = before.compare(params)
+    new = after.compare(params)
+    change = after.differences(new.phi) - after.differences(old.phi)
+    moved = Gaussian(new.covariance).chi_squared(change)
+    error_ratio = np.sqrt(np.diag(new.covariance) / np.diag(old.covariance))
+    widened = np.abs(error_ratio - 1).max()
     return float(moved), float(widened)

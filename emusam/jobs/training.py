@@ -37,8 +37,13 @@ def run_training(
 ) -> Validation:
     """Write `design.h5` and `emulator.h5` in `out`, and return the error on held-out runs.
 
-    `design` is a file of runs made elsewhere, to train on in place of new ones. A stop signal
-    raises `sampling.Stopped`, after the runs made so far are saved.
+    A stop signal raises `sampling.Stopped`, after the runs made so far are saved.
+
+    Args:
+        config: The settings, or the path or preset from which to load them.
+        out: The run folder.
+        design: A file of runs made elsewhere, to train on in place of new ones.
+        **options: The keywords of `JobOptions`.
     """
     job = Job.plan(config, out, **options)
     given = None if design is None else read_given_design(job, design)
@@ -54,7 +59,14 @@ def rehearse_training(
     design: str | Path | None = None,
     **options: Unpack[JobOptions],
 ) -> str:
-    """Make the checks of `run_training`, write nothing, and describe what it would cost."""
+    """Make the checks of `run_training`, write nothing, and describe what it would cost.
+
+    Args:
+        config: The settings, or the path or preset from which to load them.
+        out: The run folder.
+        design: A file of runs made elsewhere, which is read and checked.
+        **options: The keywords of `JobOptions`.
+    """
     job = Job.plan(config, out, **options)
     if design is not None:
         read_given_design(job, design)
@@ -62,7 +74,12 @@ def rehearse_training(
 
 
 def read_given_design(job: Job, path: str | Path) -> Design:
-    """Read runs made elsewhere, for this job's parameters and bins."""
+    """Read runs made elsewhere, and check that they suit a job.
+
+    Args:
+        job: Gives the parameters and the bins that the runs must have.
+        path: The file of runs.
+    """
     bins = len(job.analysis.vector)
     design = read_design(path, job.analysis.space.names, bins)
     if is_stamped(Path(path)):
@@ -71,9 +88,15 @@ def read_given_design(job: Job, path: str | Path) -> Design:
 
 
 def train(running: RunningJob, given: Design | None = None) -> tuple[Design, VectorEmulator]:
-    """Do whatever part of the training the folder still lacks."""
+    """Do whatever part of the training the folder lacks, and return the design and the emulator.
+
+    Args:
+        running: The job, with its folder and its workers.
+        given: Runs made elsewhere, to train on in place of new ones.
+    """
     job = running.job
-    folder, config = job.folder, job.config
+    folder = job.folder
+    config = job.config
     if folder.has(DESIGN) and folder.has(EMULATOR):
         asked = files.load_meta(folder / EMULATOR)["stamp"]["settings"]["design"]["runs"]
         if folder.has(CHECKPOINT) or (given is None and asked >= config.design.runs):
@@ -90,13 +113,20 @@ def train(running: RunningJob, given: Design | None = None) -> tuple[Design, Vec
 
 
 def complete_design(running: RunningJob, given: Design | None) -> Design:
-    """Add the given runs to those stored, or else make the missing ones, saving as they come."""
-    folder, config = running.job.folder, running.job.config
+    """Add the given runs to those stored, or else make the missing ones, saving as they come.
+
+    Args:
+        running: The job, with its folder and its workers.
+        given: Runs made elsewhere, or None to run the model here.
+    """
+    folder = running.job.folder
+    config = running.job.config
     stored = Design.load(folder / DESIGN) if folder.has(DESIGN) else None
     if given is not None:
         design = given if stored is None else stored.merge(given)
         # A resumed job is given the same runs again.
-        design = design[np.sort(np.unique(design.points, axis=0, return_index=True)[1])]
+        _, first_rows = np.unique(design.points, axis=0, return_index=True)
+        design = design[np.sort(first_rows)]
         design.save(folder / DESIGN, running.job.stamp)
         return design
     return sampling.run_design(
