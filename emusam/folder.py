@@ -59,7 +59,11 @@ TARGET = ("cosmology", "forest", "nodes", "model", "data", "likelihood", "parame
 
 @dataclass(frozen=True)
 class RunFolder:
-    """Where a run keeps its files. `folder / DESIGN` is a path."""
+    """Where a run keeps its files. `folder / DESIGN` is a path.
+
+    Attributes:
+        path: The folder, which need not exist yet.
+    """
 
     path: Path
 
@@ -70,12 +74,21 @@ class RunFolder:
         return str(self.path)
 
     def has(self, *names: str) -> bool:
-        """Whether any of these files exists."""
+        """Whether any of these files exists.
+
+        Args:
+            *names: The files' names within the folder.
+        """
         return any((self / name).exists() for name in names)
+
+    def _nearest_existing(self) -> Path:
+        """The folder, or the nearest of its parents that exists."""
+        candidates = (self.path, *self.path.absolute().parents)
+        return next(path for path in candidates if path.exists())
 
     def check_usable(self) -> None:
         """Refuse a place that cannot be written, or where a user's own config would be lost."""
-        existing = next(p for p in (self.path, *self.path.absolute().parents) if p.exists())
+        existing = self._nearest_existing()
         if not existing.is_dir():
             raise InputError(f"{existing} is a file; --out needs a folder")
         if not os.access(existing, os.W_OK | os.X_OK):
@@ -86,9 +99,8 @@ class RunFolder:
             )
 
     def free_bytes(self) -> int:
-        """The space left on the folder's disk."""
-        existing = next(p for p in (self.path, *self.path.absolute().parents) if p.exists())
-        return shutil.disk_usage(existing).free
+        """The space left on the folder's disk, in bytes."""
+        return shutil.disk_usage(self._nearest_existing()).free
 
     def clear(self) -> None:
         """Delete what a run made, and nothing else."""
@@ -97,8 +109,13 @@ class RunFolder:
                 path.unlink()
 
     def write_config(self, config: Config) -> None:
-        """Save the fully resolved settings, with a copy of each file that they name."""
-        files.write_text(self / CONFIG, keep_inputs(config, self.path).to_toml(self.path))
+        """Save the fully resolved settings, with a copy of each file that they name.
+
+        Args:
+            config: The run's settings.
+        """
+        with_copies = keep_inputs(config, self.path)
+        files.write_text(self / CONFIG, with_copies.to_toml(self.path))
 
     def read_config(self) -> Config:
         """The run's settings. This runs none of its code."""
@@ -107,16 +124,21 @@ class RunFolder:
         return load_stored_config(self / CONFIG)
 
     def stamp(self) -> dict[str, Any]:
-        """That of the run's latest product, or nothing if it has none."""
-        made = (name for name in (POSTERIOR, CHECKPOINT, DESIGN) if self.has(name))
-        return next((files.load_meta(self / name).get("stamp") or {} for name in made), {})
+        """The stamp of the run's latest product, or an empty one if it has none."""
+        for name in (POSTERIOR, CHECKPOINT, DESIGN):
+            if self.has(name):
+                return files.load_meta(self / name).get("stamp") or {}
+        return {}
 
     def fitted_analysis(self, store: bool = True, config: Config | None = None) -> Analysis:
         """The model and data as they were fitted. This runs any laws of the user's own.
 
-        Without `store`, nothing is written in the folder.
+        Args:
+            store: Whether the analysis may write in the folder, to keep what it computes.
+            config: The run's settings, if they have been read already.
         """
-        config, digests = config or self.read_config(), self.stamp().get("inputs", {})
+        config = config or self.read_config()
+        digests = self.stamp().get("inputs", {})
         check_inputs(config, digests, self.path)
         analysis = Analysis(config, self.path if store else None)
         for index, (key, digest) in enumerate(_data_digests(analysis).items()):
@@ -128,12 +150,22 @@ class RunFolder:
         return analysis
 
     def write_json(self, name: str, content: Mapping[str, Any], stamp: Mapping[str, Any]) -> None:
-        """Save a versioned, stamped JSON file."""
+        """Save a versioned, stamped JSON file.
+
+        Args:
+            name: The file's name within the folder.
+            content: What to save.
+            stamp: The record of the settings that made it, from `stamp_of`.
+        """
         versions = {"format_version": JSON_VERSION, "emusam_version": VERSION}
         files.write_text(self / name, files.to_json({**versions, **content, "stamp": stamp}, 2))
 
     def read_json(self, name: str) -> dict[str, Any]:
-        """Read back the content given to `write_json`."""
+        """Read back the content given to `write_json`.
+
+        Args:
+            name: The file's name within the folder.
+        """
         path = self / name
         try:
             content = dict(json.loads(path.read_bytes()))
@@ -147,7 +179,11 @@ class RunFolder:
 
 
 def stamp_of(analysis: Analysis) -> dict[str, Any]:
-    """What a stored file records of its making: the settings, and digests of what they read."""
+    """What a stored file records of its making: the settings, and digests of what they read.
+
+    Args:
+        analysis: The model, data and settings that make the file.
+    """
     config = analysis.config
     named = {key: files.digest(path) for key, path, _ in inputs_of(config) if path.is_file()}
     inputs = _data_digests(analysis) | named
@@ -167,7 +203,11 @@ def _data_digests(analysis: Analysis) -> dict[str, str]:
 
 
 def is_stamped(path: Path) -> bool:
-    """Whether a file is one that a run of emusam stored."""
+    """Whether a file is one that a run of emusam stored.
+
+    Args:
+        path: The file, which may be of any kind.
+    """
     try:
         return bool(files.load_meta(path).get("stamp"))
     except InputError:
@@ -181,25 +221,39 @@ def check_stamp(
     advice: str,
     except_for: Iterable[str] = (),
 ) -> None:
-    """Refuse a file made from other inputs, or other settings in these sections, naming which."""
+    """Refuse a file that was made from other inputs or other settings, and name the difference.
+
+    Args:
+        path: The stored file.
+        stamp: The record of the present settings and inputs, from `stamp_of`.
+        sections: The top-level keys of the config that must agree.
+        advice: What the user can do about a difference, to end the message.
+        except_for: The dotted keys that may differ.
+    """
     stored = files.load_meta(path).get("stamp")
     if not isinstance(stored, dict) or not {"settings", "inputs"} <= stored.keys():
         raise InputError(f"{path} does not record the settings that made it; {advice}")
-    before, now = (
-        dict(_flatten({name: each.get(name) for name in sections}))
-        for each in (with_defaults(stored["settings"]), stamp["settings"])
-    )
+    before = _by_dotted_key(with_defaults(stored["settings"]), sections)
+    now = _by_dotted_key(stamp["settings"], sections)
     # A file may have moved, as its contents are compared below.
     for key in stamp["inputs"].keys() & stored["inputs"].keys() & before.keys() & now.keys():
         for each in (before, now):
             each[key] = str(each[key]).replace("\\", "/").rpartition("/")[2]
     for key in {**now, **before}:
         if key not in except_for and before.get(key) != now.get(key):
-            old, new = (json.dumps(each[key]) if key in each else "unset" for each in (before, now))
+            old = json.dumps(before[key]) if key in before else "unset"
+            new = json.dumps(now[key]) if key in now else "unset"
             raise InputError(f"{path} was made with {key} = {old}, but it is now {new}; {advice}")
     for key, digest in stamp["inputs"].items():
-        if stored["inputs"].get(key, digest if key in now else None) != digest:
+        if key in now and key not in stored["inputs"]:
+            continue  # The file has no digest of it, and its setting was compared above.
+        if stored["inputs"].get(key) != digest:
             raise InputError(f"the contents of {key} have changed since {path} was made; {advice}")
+
+
+def _by_dotted_key(settings: Mapping[str, Any], sections: Iterable[str]) -> dict[str, Any]:
+    chosen = {name: settings.get(name) for name in sections}
+    return dict(_flatten(chosen))
 
 
 def _flatten(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:

@@ -24,7 +24,13 @@ _FILE_SETTINGS = {
 
 
 class Input(NamedTuple):
-    """A setting's dotted key, the file that it names, and any ":ClassName" after that."""
+    """A file that a config names.
+
+    Attributes:
+        key: The dotted key of the setting that names it, such as "model.cooling".
+        path: The file.
+        suffix: The ":ClassName" that follows a Python file's name, or "" if there is none.
+    """
 
     key: str
     path: Path
@@ -32,21 +38,36 @@ class Input(NamedTuple):
 
 
 def inputs_of(config: Config) -> Iterator[Input]:
-    """Every file that the config names. None is opened."""
+    """Yield every file that a config names, without opening any.
+
+    Args:
+        config: The config.
+    """
     sections: dict[str, Any] = {"model": config.model, "likelihood": config.likelihood}
     sections |= {f"data.{index}": entry for index, entry in enumerate(config.data)}
     for section, settings in sections.items():
         for name in _FILE_SETTINGS[section.partition(".")[0]]:
             text = getattr(settings, name)
-            file, mark, kind = (text or "").rpartition(".py:")
-            if mark or (text and name not in ("quantity", "statistic")):
-                path = config.folder / Path(f"{file}.py" if mark else text).expanduser()
-                yield Input(f"{section}.{name}", path, f":{kind}" if mark else "")
+            if not text:
+                continue
+            key = f"{section}.{name}"
+            if ".py:" in text:
+                file, _, class_name = text.rpartition(".py:")
+                path = config.folder / Path(f"{file}.py").expanduser()
+                yield Input(key, path, f":{class_name}")
+            elif name not in ("quantity", "statistic"):  # Otherwise these name built-in ones.
+                yield Input(key, config.folder / Path(text).expanduser(), "")
 
 
 def keep_inputs(config: Config, folder: Path) -> Config:
-    """Copy the config's files into a run folder, and return the config that names the copies."""
-    folder, changes = folder.resolve(), {}
+    """Copy the config's files into a run folder, and return the config that names the copies.
+
+    Args:
+        config: The config, which names the files where they are now.
+        folder: The run folder.
+    """
+    folder = folder.resolve()
+    changes = {}
     for key, path, suffix in inputs_of(config):
         copy = Path(INPUTS) / key / path.name
         if not _can_be_copied(path):
@@ -58,7 +79,11 @@ def keep_inputs(config: Config, folder: Path) -> Config:
         changes[key] = copy.as_posix() + suffix
 
     def renamed(settings: Any, section: str) -> Any:
-        own = {k.rpartition(".")[2]: v for k, v in changes.items() if k.startswith(f"{section}.")}
+        own = {}
+        for key, text in changes.items():
+            owner, _, name = key.rpartition(".")
+            if owner == section:
+                own[name] = text
         return replace(settings, **own)
 
     return replace(
@@ -72,11 +97,20 @@ def keep_inputs(config: Config, folder: Path) -> Config:
 
 
 def check_inputs(config: Config, digests: Mapping[str, str], run: Path) -> None:
-    """Refuse, by its name, a file that is no longer the one that was fitted."""
+    """Refuse, by its name, a file that is no longer the one that was fitted.
+
+    Args:
+        config: The run's config, which names the files.
+        digests: The digest that each file had when it was fitted, by its setting's dotted key.
+        run: The run folder, for the message.
+    """
     for key, path, _ in inputs_of(config):
-        if key in digests and not (path.is_file() and files.digest(path) == digests[key]):
+        if key not in digests:
+            continue
+        if not path.is_file() or files.digest(path) != digests[key]:
+            fate = "changed" if path.exists() else "gone"
             raise InputError(
-                f"{path} ({key}) has {'changed' if path.exists() else 'gone'} since {run} was "
+                f"{path} ({key}) has {fate} since {run} was "
                 "fitted; restore it, or fit again. The run's draws still open"
             )
 

@@ -36,8 +36,23 @@ RESOLVED_HEADER = "# Every setting of this run, as resolved by emusam"
 class Config:
     """Everything that decides a run's results.
 
-    `seed` seeds the design and the sampler. `parameters` maps each name to a prior, or to the
-    number at which it is fixed. Relative paths in any setting start at `folder`.
+    Attributes:
+        seed: Seeds the design and the sampler.
+        forest: How the merger trees are grown.
+        model: The model's rate laws and accuracy, or the external model that replaces it.
+        data: The data to fit, with one item for each `[[data]]` entry.
+        likelihood: How the model is compared with the data.
+        design: The exact runs on which the first emulator is trained.
+        emulator: The emulator's size and training.
+        sampler: The sampler's method, budget and targets.
+        parameters: Each parameter's prior, or the number at which it is fixed.
+        folder: Where relative paths in any setting start.
+        cosmology: The measured cosmology, whose errors `c1` to `c6` span.
+        nodes: How data at different redshifts share forests.
+        sized: The dotted keys that were left open, and so were chosen by the number of parameters.
+        inert: Whether `parameters` were taken on trust, so that no file of the user's had to be
+            run.
+        replaces: The preset or file, if any, whose `[[data]]` were replaced by this one's.
     """
 
     seed: int
@@ -53,11 +68,8 @@ class Config:
     cosmology: CosmologySettings = dataclasses.field(default_factory=CosmologySettings)
     nodes: NodeSettings = dataclasses.field(default_factory=NodeSettings)
     sized: tuple[str, ...] = dataclasses.field(default=(), compare=False)
-    """The dotted keys that were left open, and so were chosen by the number of parameters."""
     inert: bool = dataclasses.field(default=False, compare=False)
-    """Whether `parameters` were taken on trust, so that no file of the user's had to be run."""
     replaces: str = dataclasses.field(default="", compare=False)
-    """The preset or file, if any, whose `[[data]]` were replaced by this one's."""
 
     def __repr__(self) -> str:
         return f"<Config of {len(self.priors)} free parameters and {len(self.data)} [[data]]>"
@@ -118,13 +130,17 @@ class Config:
                     raise InputError(f"unknown key '{section}.{name}'; {suggest(name, known)}")
 
     def with_sizes_of(self, table: Mapping[str, Any]) -> "Config":
-        """With the settings that were left open as they are in another run's `to_table`."""
+        """Return this config with another run's values for the settings that were left open.
+
+        Args:
+            table: The other run's settings, as `to_table` gives them.
+        """
         config = self
-        for section, key in (each.split(".") for each in self.sized):
+        for dotted_key in self.sized:
+            section, key = dotted_key.split(".")
+            settings = getattr(config, section)
             try:
-                changed = dataclasses.replace(
-                    getattr(config, section), **{key: table[section][key]}
-                )
+                changed = dataclasses.replace(settings, **{key: table[section][key]})
             except InputError:  # They do not suit the other settings, as a check will then say.
                 continue
             config = dataclasses.replace(config, **{section: changed})
@@ -154,7 +170,8 @@ class Config:
         def without(table: Mapping[str, Any]) -> dict[str, Any]:
             return {name: value for name, value in table.items() if name not in unused}
 
-        if listed := [name for name in self.parameters if name in unused]:
+        listed = [name for name in self.parameters if name in unused]
+        if listed:
             logger.info("Dropping %s, which only %s", ", ".join(listed), owner)
         likelihood = dataclasses.replace(
             self.likelihood,
@@ -166,17 +183,25 @@ class Config:
 
     @property
     def priors(self) -> dict[str, Prior]:
-        """The free parameters."""
-        return {name: p for name, p in self.parameters.items() if isinstance(p, Prior)}
+        """The prior of each free parameter."""
+        return {name: entry for name, entry in self.parameters.items() if isinstance(entry, Prior)}
 
     @property
     def fixed(self) -> dict[str, float]:
         """The fixed parameters, with nuisance ones that the file leaves out at 0."""
-        return {name: p for name, p in self.parameters.items() if not isinstance(p, Prior)}
+        return {
+            name: entry for name, entry in self.parameters.items() if not isinstance(entry, Prior)
+        }
 
     @classmethod
     def from_table(cls, table: Mapping[str, Any], folder: Path, inert: bool = False) -> "Config":
-        """Check and convert parsed TOML. A section that is left out takes its defaults."""
+        """Check and convert parsed TOML. A section that is left out takes its defaults.
+
+        Args:
+            table: The parsed TOML.
+            folder: Where its relative paths start.
+            inert: Take `parameters` on trust, so that no file of the user's is run.
+        """
         names = [field.name for field in dataclasses.fields(cls) if field.compare]
         for key in table:
             if key not in names:
@@ -208,7 +233,11 @@ class Config:
         }
 
     def to_toml(self, destination: Path) -> str:
-        """The text of a file that, saved in the folder `destination`, loads as this config."""
+        """The text of a TOML file that loads as this config.
+
+        Args:
+            destination: The folder in which the file will be saved. Paths are made relative to it.
+        """
         folder = Path(os.path.relpath(self.folder, destination.resolve())).as_posix()
         table = {"format_version": FORMAT_VERSION, "folder": folder, **self.to_table()}
         return f"{RESOLVED_HEADER} {VERSION}.\n{dumps(table)}"
@@ -227,8 +256,16 @@ _SECTIONS: dict[str, Any] = {
 
 
 def with_defaults(table: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings that an earlier release stored, with those that it lacked at their defaults."""
-    return {**table, **{n: to_table(kind()) | table.get(n, {}) for n, kind in _SECTIONS.items()}}
+    """Fill in the settings that an earlier release did not store, with their defaults.
+
+    Args:
+        table: The stored settings, as `Config.to_table` gave them.
+    """
+    completed = dict(table)
+    for section, kind in _SECTIONS.items():
+        defaults = to_table(kind())
+        completed[section] = defaults | table.get(section, {})
+    return completed
 
 
 def _place(key: str, names: list[str]) -> str:

@@ -12,7 +12,12 @@ _SECTIONS = ("data", "survey")
 
 
 def load_survey(path: str | Path) -> tuple[MassFunction, Survey]:
-    """Read a TOML file whose [data] is like a config's entry, and whose [survey] is a `Survey`."""
+    """Read a survey file, and return its mass function and the survey that measured it.
+
+    Args:
+        path: A TOML file. Its [data] is like a config's entry, and its [survey] has the fields of a
+            `Survey`.
+    """
     path = Path(path)
     table = parse_toml(read_text(path, MAX_CONFIG_BYTES), path)
     for key in table:

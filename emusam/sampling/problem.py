@@ -26,7 +26,12 @@ _LARGEST_BATCH = 32
 
 @dataclass(frozen=True)
 class Evaluation:
-    """One exact run: the model's vector, and the exact ln L."""
+    """The result of one exact run of the model.
+
+    Attributes:
+        vector: The model's value for each observed one.
+        log_l: The exact ln L.
+    """
 
     vector: Floats
     log_l: float
@@ -43,17 +48,25 @@ class BatchSimulator(Protocol):
         """The number of points that cost no more than one."""
 
     def many(self, points: Sequence[dict[str, float]]) -> Sequence[Evaluation | Exception]:
-        """Each point's run, or the error at which it failed. None may depend on the others."""
+        """Each point's run, or the error at which it failed. None may depend on the others.
+
+        Args:
+            points: The free parameters' values at each point, by name.
+        """
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Priors, a deterministic simulator, and the data.
 
-    `covariance` is a fixed one that holds near a good fit. It only steers the emulator: the
-    posterior is set by the simulator's `log_l`, whose own covariance may vary by point.
-    `derive` gives cheap functions of the parameters, as further inputs of the emulator.
-    With a `deviance`, the emulator learns its residuals, to which `covariance` then applies.
+    Attributes:
+        space: The free parameters and their priors.
+        simulate: Runs the model, given the free parameters' values by name.
+        observed: The data, as one vector.
+        covariance: A fixed covariance that holds near a good fit. It only steers the emulator: the
+            posterior is set by the simulator's `log_l`, whose own covariance may vary by point.
+        derive: Gives cheap functions of the parameters, as further inputs of the emulator.
+        deviance: If given, the emulator learns its residuals, to which `covariance` then applies.
     """
 
     space: ParameterSpace
@@ -74,7 +87,7 @@ class Problem:
             raise InputError(f"observed and covariance must be numbers: {error}") from error
         if observed.ndim != 1 or not observed.size or not np.isfinite(observed).all():
             raise InputError("observed must be a vector of finite numbers")
-        if covariance.shape != (len(observed),) * 2:
+        if covariance.shape != (len(observed), len(observed)):
             raise InputError(
                 f"covariance has shape {covariance.shape}, but there are {len(observed)} observed "
                 "values; for independent errors give np.diag(sigma**2)"
@@ -100,32 +113,47 @@ def _positive_definite(covariance: Floats) -> bool:
 
 @dataclass(frozen=True)
 class Batch:
-    """Exact runs, and why the first of them to fail did so."""
+    """The results of a batch of exact runs.
+
+    Attributes:
+        runs: The runs. One that failed has a vector of NaN, and an ln L of minus infinity.
+        failure: Why the first of them to fail did so, or None if none failed.
+    """
 
     runs: Design
     failure: str | None
 
 
 def run_batches(workers: Workers[Problem], points: Floats) -> Iterator[Batch]:
-    """Run the model at points in physical units, and yield the results in order."""
+    """Run the model at some points, and yield the results in order, a batch at a time.
+
+    Args:
+        workers: The processes that hold the problem.
+        points: The free parameters in their own units, by (point, parameter).
+    """
     size = int(np.clip(len(points) // (2 * workers.count), 1, _LARGEST_BATCH))
-    if isinstance(simulate := workers.context.simulate, BatchSimulator):
-        size += -size % simulate.batch_size
-    return workers.each(_run_batch, [points[i : i + size] for i in range(0, len(points), size)])
+    simulate = workers.context.simulate
+    if isinstance(simulate, BatchSimulator):
+        size += -size % simulate.batch_size  # Round up to a multiple of the simulator's batch.
+    batches = [points[start : start + size] for start in range(0, len(points), size)]
+    return workers.each(_run_batch, batches)
 
 
 def _run_batch(problem: Problem, points: Floats) -> Batch:
     vectors = np.full((len(points), len(problem.observed)), np.nan)
     log_l = np.full(len(points), -np.inf)
     failure = None
-    simulate, named = problem.simulate, [problem.space.as_dict(point) for point in points]
+    simulate = problem.simulate
+    named = [problem.space.as_dict(point) for point in points]
     if isinstance(simulate, BatchSimulator):
         runs = simulate.many(named)
     else:
         runs = map_batches(partial(map, simulate), named, 1)
     for row, run in enumerate(runs):
         if isinstance(run, Exception):
-            failure = failure or f"{type(run).__name__}: {' '.join(str(run).split())}"
+            if failure is None:
+                on_one_line = " ".join(str(run).split())
+                failure = f"{type(run).__name__}: {on_one_line}"
             continue
         if np.shape(run.vector) != problem.observed.shape:
             raise InputError(
@@ -133,7 +161,8 @@ def _run_batch(problem: Problem, points: Floats) -> Batch:
                 f"but there are {len(problem.observed)} observed values"
             )
         if np.isfinite(run.vector).all() and run.log_l < np.inf:
-            vectors[row], log_l[row] = run.vector, run.log_l
+            vectors[row] = run.vector
+            log_l[row] = run.log_l
         else:
             failure = failure or "the result was not finite"
     return Batch(Design(problem.space.names, points, vectors, log_l), failure)

@@ -21,12 +21,18 @@ FEWEST_KEPT = 64
 _EVIDENCE_SHARE = 0.2  # Of the other exact runs.
 _FEWEST_PATHS = 32
 _FEWEST_TO_CALIBRATE = 64  # Kept runs that scale the emulator's errors. As many more test them.
-_LEAST_OVERLAP, _LARGEST_ERROR = 10, 0.5  # Beyond these the evidence's error is itself unsure.
+# With fewer paths in the overlap, or a larger error in ln Z, the evidence's error is itself unsure.
+_LEAST_OVERLAP = 10
+_LARGEST_ERROR = 0.5
 _UNTOLD = dict.fromkeys(field.name for field in fields(Mixing))
 
 
 def peek(checkpoint: str | Path) -> Result:
-    """The draws so far of a run that may still be going."""
+    """The draws so far of a run that may still be going.
+
+    Args:
+        checkpoint: The run's checkpoint file.
+    """
     state = State.load(checkpoint)
     if not state.stages:
         raise InputError(f"{checkpoint} has no draws yet; wait for the job, or resume it")
@@ -34,43 +40,75 @@ def peek(checkpoint: str | Path) -> Result:
 
 
 def worst_mixing(state: State) -> tuple[float, float] | None:
-    """The largest R-hat and smallest ESS of the current stage, or None if it cannot be told."""
+    """The largest R-hat and smallest ESS of the current stage, or None if it cannot be told.
+
+    Args:
+        state: The sampler's state.
+    """
     return _worst([Mixing.of(draws) for draws in _draws(state).values()])
 
 
 def has_converged(state: State, worst: tuple[float, float] | None) -> bool:
-    """Whether these are kept draws that meet the targets."""
+    """Whether the current draws are kept ones that meet the targets for R-hat and ESS.
+
+    Args:
+        state: The sampler's state.
+        worst: The largest R-hat and the smallest ESS, from `worst_mixing`.
+    """
     if worst is None or state.stage.purpose != "kept" or state.stage.rounds < FEWEST_KEPT:
         return False
-    return worst[0] <= state.settings.r_hat and worst[1] >= state.settings.ess
+    r_hat, ess = worst
+    return r_hat <= state.settings.r_hat and ess >= state.settings.ess
 
 
 def evidence_budget(state: State) -> int:
-    """The most exact runs that the evidence may take now."""
+    """The most exact runs that the evidence may take now.
+
+    Args:
+        state: The sampler's state.
+    """
     share = int(_EVIDENCE_SHARE * (state.exact_calls - state.evidence_calls))
-    return min(share - state.evidence_calls, state.settings.max_calls - state.exact_calls)
+    calls_left = state.settings.max_calls - state.exact_calls
+    return min(share - state.evidence_calls, calls_left)
 
 
 def is_evidence_due(state: State) -> bool:
-    """Whether a run that has converged has yet to measure the evidence of its present draws."""
+    """Whether a run that has converged has yet to measure the evidence of its present draws.
+
+    Args:
+        state: The sampler's state.
+    """
     is_measured = state.evidence is not None and state.evidence.draws == state.stage.rounds
     return state.settings.evidence and not is_measured and evidence_budget(state) >= _FEWEST_PATHS
 
 
 def conclude(state: State, stopped: str | None) -> Result:
-    """The draws of the current stage, and their summary. `stopped` says what ended the run."""
+    """Gather the draws of the current stage, and summarise them.
+
+    Args:
+        state: The sampler's state.
+        stopped: What ended the run early: "max_calls", "max_seconds" or "request". None if nothing
+            did.
+    """
     history = Chains.stack(state.history or [state.chains])
-    draws, log_l = _draws(state), history.log_l.T
+    draws = _draws(state)
+    log_l = history.log_l.T
     mixing = {name: Mixing.of(values) for name, values in draws.items()}
     worst = _worst(list(mixing.values()))
     # A run that is interrupted between two checks must go on, or its draws would depend on when.
-    converged = has_converged(state, worst) and (
-        is_check_due(state.stage.rounds) or stopped == "max_calls"
-    )
+    can_end = is_check_due(state.stage.rounds) or stopped == "max_calls"
+    converged = has_converged(state, worst) and can_end
     if stopped in ("request", "max_seconds") and is_evidence_due(state):
         converged = False
-    evidence, doubt = state.evidence, _evidence_doubt(state)
-    is_finite = evidence is not None and np.isfinite(evidence.error)
+    r_hat_max, ess_min = worst or (None, None)
+    evidence = state.evidence
+    doubt = _evidence_doubt(state)
+    log_evidence = None
+    log_evidence_error = None
+    if evidence is not None and np.isfinite(evidence.error):
+        log_evidence = evidence.log_evidence
+        log_evidence_error = evidence.error
+    parts = [part for part in [*state.stages, evidence] if part is not None]
     cautions = _cautions(state, draws)
     if not converged:
         cautions.insert(0, Caution(Concern.NOT_CONVERGED, _shortfall(state, mixing, stopped)))
@@ -78,16 +116,16 @@ def conclude(state: State, stopped: str | None) -> Result:
         cautions.append(Caution(Concern.EVIDENCE, doubt))
     summary: dict[str, Any] = {
         "converged": converged,
-        "r_hat_max": worst and worst[0],
-        "ess_min": worst and worst[1],
+        "r_hat_max": r_hat_max,
+        "ess_min": ess_min,
         "exact_calls": state.exact_calls,
         "design_calls": state.design_calls,
         "failed_calls": state.failed_calls,
         "evidence_calls": state.evidence_calls,
-        "emulator_calls": sum(part.emulator_calls for part in [*state.stages, evidence] if part),
-        "seconds": sum(part.seconds for part in [*state.stages, evidence] if part),
-        "log_evidence": evidence.log_evidence if evidence and is_finite else None,
-        "log_evidence_error": evidence.error if evidence and is_finite else None,
+        "emulator_calls": sum(part.emulator_calls for part in parts),
+        "seconds": sum(part.seconds for part in parts),
+        "log_evidence": log_evidence,
+        "log_evidence_error": log_evidence_error,
         "log_evidence_doubt": doubt,
         "method": state.settings.method,
         "stopped": None if converged else stopped,
@@ -97,9 +135,12 @@ def conclude(state: State, stopped: str | None) -> Result:
         "validation": None,
         "process": _process_errors(state),
     }
-    emulator, tested = state.emulator, state.unseen
-    if emulator is not None and (half := len(tested) // 2) >= _FEWEST_TO_CALIBRATE:
-        emulator, tested = emulator.calibrated(tested[:half]), tested[half:]
+    emulator = state.emulator
+    tested = state.unseen
+    half = len(tested) // 2
+    if emulator is not None and half >= _FEWEST_TO_CALIBRATE:
+        emulator = emulator.calibrated(tested[:half])
+        tested = tested[half:]
     if emulator is not None and len(tested):
         summary["validation"] = Validation.of(emulator, tested).to_json()
     vectors = history.vectors.transpose(1, 0, 2)
@@ -108,7 +149,8 @@ def conclude(state: State, stopped: str | None) -> Result:
 
 def _evidence_doubt(state: State) -> str | None:
     """Why there is no evidence, or why it cannot be trusted."""
-    if (evidence := state.evidence) is None:
+    evidence = state.evidence
+    if evidence is None:
         if not state.settings.evidence:
             return "The evidence was not measured, as sampler.evidence is false."
         return (
@@ -130,13 +172,17 @@ def _process_errors(state: State) -> dict[str, float] | None:
     positions = state.emulator.scaling.scale(state.unseen.points)
     surrogate = SurrogatePosterior.of(state.emulator, 1.0, state.tuning.process)
     guesses = {"without": surrogate.smooth(positions), "with": surrogate.likeliest(positions)}
-    errors = {name: state.unseen.log_l - guess for name, guess in guesses.items()}
-    return {name: float(np.median(np.abs(e - np.median(e)))) for name, e in errors.items()}
+    medians = {}
+    for name, guess in guesses.items():
+        errors = state.unseen.log_l - guess
+        medians[name] = float(np.median(np.abs(errors - np.median(errors))))
+    return medians
 
 
 def _draws(state: State) -> dict[str, Floats]:
     positions = np.stack([chains.positions for chains in state.history or [state.chains]])
-    return dict(zip(state.space.names, Scaling.of(state.space).unscale(positions).T, strict=True))
+    points = Scaling.of(state.space).unscale(positions)
+    return dict(zip(state.space.names, points.T, strict=True))
 
 
 def _worst(mixing: list[Mixing | None]) -> tuple[float, float] | None:
@@ -147,12 +193,19 @@ def _worst(mixing: list[Mixing | None]) -> tuple[float, float] | None:
 
 
 def _describe(draws: Floats, mixing: Mixing | None) -> dict[str, float | None]:
-    moments = {"mean": draws.mean(), "sd": draws.std(ddof=1), "median": np.median(draws)}
-    return {k: float(v) for k, v in moments.items()} | (asdict(mixing) if mixing else _UNTOLD)
+    moments: dict[str, float | None] = {
+        "mean": float(draws.mean()),
+        "sd": float(draws.std(ddof=1)),
+        "median": float(np.median(draws)),
+    }
+    if mixing is None:
+        return moments | _UNTOLD
+    return moments | asdict(mixing)
 
 
 def _shortfall(state: State, mixing: dict[str, Mixing | None], stopped: str | None) -> str:
-    stage, settings = state.stage, state.settings
+    stage = state.stage
+    settings = state.settings
     slow = [
         name
         for name, item in mixing.items()
@@ -168,12 +221,13 @@ def _shortfall(state: State, mixing: dict[str, Mixing | None], stopped: str | No
     else:
         reason = f"R-hat <= {settings.r_hat:g} and ESS >= {settings.ess:g} are not met"
         reason += f" for {', '.join(slow)}"
-    remedy = {
+    remedies = {
         "max_calls": " To go on, raise sampler.max_calls and resume.",
         "max_seconds": " Its time is spent; resume to go on.",
         "request": " It was stopped; resume to go on.",
     }
-    return f"The run has not converged: {reason}.{remedy.get(stopped or '', '')}"
+    remedy = remedies.get(stopped or "", "")
+    return f"The run has not converged: {reason}.{remedy}"
 
 
 def _cautions(state: State, draws: dict[str, Floats]) -> list[Caution]:

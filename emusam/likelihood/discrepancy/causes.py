@@ -28,33 +28,47 @@ _FIT_FLOOR = 0.03  # The least error in ln(phi), when a mass shift is fitted.
 
 
 def orbits(experiment: Experiment) -> Term:
-    """Satellites all have the most probable orbit, instead of a range of them."""
+    """The term for giving all satellites the most probable orbit, instead of a range of them.
+
+    Args:
+        experiment: The model, its parameters, and the data that give its bins.
+    """
     return _paired(experiment, vary=True, scatter=0.0)
 
 
 def merging_scatter(experiment: Experiment) -> Term:
-    """Merging times follow the fitting formula exactly, without its scatter."""
+    """The term for taking merging times from their fitting formula, without its scatter.
+
+    Args:
+        experiment: The model, its parameters, and the data that give its bins.
+    """
     return _paired(experiment, vary=False, scatter=MERGING_SCATTER)
 
 
 def resolution(experiment: Experiment) -> Term:
-    """Trees are cut at a share of their root's mass, instead of at one small mass.
+    """The term for cutting trees at a share of their root's mass, instead of at one small mass.
 
     A shift in mass is fitted first. The factor is then the mean ratio, and the rest becomes one
     mode of covariance. Fitted together, the shift and the factor would be degenerate.
+
+    Args:
+        experiment: The model, its parameters, and the data that give its bins.
     """
 
     def fine_forest(z: float) -> Forest:
         settings = experiment.forest_settings(z)
-        ceiling = min(
-            PAPER_FIXED_RESOLUTION / (1 + z) ** 1.5, settings.resolution_ceiling or np.inf
-        )
-        thinning = settings.thinning or _FINE_THINNING
+        ceiling = PAPER_FIXED_RESOLUTION / (1 + z) ** 1.5
+        if settings.resolution_ceiling:
+            ceiling = min(ceiling, settings.resolution_ceiling)
         ceiling = max(ceiling, settings.resolution_floor)
+        thinning = settings.thinning or _FINE_THINNING
         finer = replace(settings, resolution_ceiling=ceiling, thinning=thinning)
         roots = settings.root_masses(z, experiment.cosmology)
-        kept = np.cumsum(np.minimum(np.sqrt(_COSTLY_ROOT * ceiling / roots), 1)).astype(int)
-        return finer.grow(z, experiment.cosmology, roots=roots[np.diff(kept, prepend=0) > 0])
+        # A root is kept each time that the running sum of the shares passes a whole number.
+        shares = np.minimum(np.sqrt(_COSTLY_ROOT * ceiling / roots), 1)
+        kept_so_far = np.cumsum(shares).astype(int)
+        is_kept = np.diff(kept_so_far, prepend=0) > 0
+        return finer.grow(z, experiment.cosmology, roots=roots[is_kept])
 
     fine = experiment.forward(fine_forest).predict(experiment.params)
     shift, coarse = _fit_shift(experiment, experiment.forward(), fine)
@@ -69,19 +83,23 @@ def resolution(experiment: Experiment) -> Term:
 
 
 def cosmology(experiment: Experiment, spreads: Mapping[str, float]) -> Term:
-    """One forest serves every cosmology, instead of being grown in each.
+    """The term for using one forest in every cosmology, instead of growing one in each.
 
     The paper subtracts two covariances, which need not leave a valid one. This takes the linear
-    response of the difference to each parameter, whose priors have the widths `spreads`.
+    response of the difference to each parameter.
+
+    Args:
+        experiment: The model, its parameters, and the data that give its bins.
+        spreads: The width of each free cosmological parameter's prior.
     """
-    kept, modes = experiment.forward(), []
+    kept = experiment.forward()
+    modes = []
     for name, spread in spreads.items():
         ends = []
         for sign in (1, -1):
             params = {**experiment.params, name: experiment.params[name] + sign * _LEVER * spread}
-            regrown = experiment.with_model(
-                cosmology=experiment.model.measured.at(params)
-            ).forward()
+            moved_cosmology = experiment.model.measured.at(params)
+            regrown = experiment.with_model(cosmology=moved_cosmology).forward()
             ends.append(np.log(_ratio(regrown.phi(params), kept.phi(params))))
         modes.append((ends[0] - ends[1]) / (2 * _LEVER))
     response = np.reshape(modes, (len(modes), len(kept)))
@@ -89,19 +107,23 @@ def cosmology(experiment: Experiment, spreads: Mapping[str, float]) -> Term:
 
 
 def nbody(experiment: Experiment, forest: Forest) -> Term:
-    """Monte Carlo trees stand for N-body ones.
+    """The term for using Monte Carlo trees in place of N-body ones.
 
     Ours are grown from the roots of `forest`, at its resolution, and resampled on its snapshots.
     Neither kind is taken to be right, so the difference adds covariance and no correction.
+
+    Args:
+        experiment: The model, its parameters, and the data that give its bins.
+        forest: The N-body trees.
     """
     theirs, ours = matched(forest, experiment.cosmology, experiment.forest_settings(0.0).seed)
     # N-body trees hold no account of what they do not resolve, so ours must not either.
-    plain = experiment.with_model(
-        accuracy=replace(experiment.model.accuracy, unresolved_floor=None)
-    )
+    accuracy = replace(experiment.model.accuracy, unresolved_floor=None)
+    plain = experiment.with_model(accuracy=accuracy)
     simulated = plain.forward(lambda _: theirs).predict(experiment.params)
     shift, model = _fit_shift(plain, plain.forward(lambda _: ours), simulated)
-    if empty := np.count_nonzero(np.maximum(simulated.phi, model.phi) < _EMPTY):
+    empty = np.count_nonzero(np.maximum(simulated.phi, model.phi) < _EMPTY)
+    if empty:
         logger.warning("The N-body trees reach no galaxy in %d bins, which get no error", empty)
     rest = np.log(_ratio(simulated.phi, model.phi))
     noise = _fractional(simulated) + _fractional(model)
@@ -120,7 +142,8 @@ def _paired(experiment: Experiment, vary: bool, scatter: float) -> Term:
     change = drawn.predict(experiment.params, minus=without)
     phi = without.phi(experiment.params)
     factor = _ratio(phi + change.phi, phi)
-    return Term(factor, _fractional(Prediction(phi + change.phi / 2, change.covariance)))
+    midway = Prediction(phi + change.phi / 2, change.covariance)
+    return Term(factor, _fractional(midway))
 
 
 def _ratio(one: Floats, other: Floats) -> Floats:
@@ -154,5 +177,6 @@ def _fit_shift(
     def residuals(shift: Floats) -> Floats:
         return np.sqrt(weight) * np.log(_ratio(target.phi, shifted(shift).phi))
 
-    best = least_squares(residuals, np.zeros(2), bounds=(-0.9, 0.9), loss="soft_l1", max_nfev=30).x
-    return (float(best[0]), float(best[1])), shifted(best)
+    fit = least_squares(residuals, np.zeros(2), bounds=(-0.9, 0.9), loss="soft_l1", max_nfev=30)
+    mu_shift, kappa_shift = fit.x
+    return (float(mu_shift), float(kappa_shift)), shifted(fit.x)

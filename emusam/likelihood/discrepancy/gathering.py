@@ -45,18 +45,24 @@ class Request:
 def gather(experiment: Experiment, request: Request, store: Path | None = None) -> Discrepancy:
     """The requested terms. Each is computed only if no stored or shipped one has its recipe.
 
-    The file `store` is searched, and rewritten after each new term, so that none is lost.
+    Args:
+        experiment: The model, its parameters, and the data that give its bins.
+        request: Which terms are wanted.
+        store: A file that is searched for terms, and rewritten after each new one so that none is
+            lost.
     """
-    paths = [store] if store is not None and store.exists() else []
-    known = [Discrepancy.load(path).terms for path in (*paths, *sorted(BUNDLED.glob("*.h5")))]
+    paths = sorted(BUNDLED.glob("*.h5"))
+    if store is not None and store.exists():
+        paths.insert(0, store)
+    known = [Discrepancy.load(path).terms for path in paths]
     recipes = {name: _recipe(name, experiment, request) for name in request.names}
-    terms = {
-        name: found[name]
-        for found in known
-        for name, recipe in recipes.items()
-        if name in found and found[name].recipe == recipe
-    }
-    for name in (name for name in recipes if name not in terms):
+    terms = {}
+    for found in known:
+        for name, recipe in recipes.items():
+            if name in found and found[name].recipe == recipe:
+                terms[name] = found[name]
+    missing = [name for name in recipes if name not in terms]
+    for name in missing:
         logger.info("Computing the discrepancy term '%s'", name)
         terms[name] = replace(_compute(name, experiment, request), recipe=recipes[name])
         if store is not None:
@@ -74,8 +80,12 @@ def _compute(name: str, experiment: Experiment, request: Request) -> Term:
         assert request.nbody_file is not None
         options = {"monotonic": True, **request.nbody_options}  # As in Benson (2014, appendix E).
         return causes.nbody(experiment, Forest.read(request.nbody_file, **options))
-    simple = (causes.orbits, causes.merging_scatter, causes.resolution)
-    return {cause.__name__: cause for cause in simple}[name](experiment)
+    simple = {
+        "orbits": causes.orbits,
+        "merging_scatter": causes.merging_scatter,
+        "resolution": causes.resolution,
+    }
+    return simple[name](experiment)
 
 
 def _recipe(name: str, experiment: Experiment, request: Request) -> dict[str, Any]:
@@ -99,7 +109,9 @@ def _recipe(name: str, experiment: Experiment, request: Request) -> dict[str, An
         recipe["spreads"] = dict(request.spreads)
     if name == "nbody" and request.nbody_file is not None:
         recipe["nbody"] = [files.digest(request.nbody_file), dict(request.nbody_options)]
-    # Rounded, because the last bits differ between machines.
-    return dict(
-        json.loads(files.to_json(recipe), parse_float=lambda text: float(f"{float(text):.6g}"))
-    )
+    return dict(json.loads(files.to_json(recipe), parse_float=_rounded))
+
+
+def _rounded(text: str) -> float:
+    """A number to six digits, because its last bits differ between machines."""
+    return float(f"{float(text):.6g}")

@@ -42,13 +42,19 @@ class Term:
             f"factor {self.factor.min():.3f} to {self.factor.max():.3f}; "
             f"error {np.median(error):.1%} in the median bin and {error.max():.0%} at most"
         )
-        shift = "; first shifted by mu = {:.3f}, kappa = {:.3f}".format(*self.shift)
-        return text + shift * any(self.shift)
+        if any(self.shift):
+            mu, kappa = self.shift
+            text += f"; first shifted by mu = {mu:.3f}, kappa = {kappa:.3f}"
+        return text
 
 
 @dataclass(frozen=True, eq=False)
 class Discrepancy:
-    """Several terms by name, which are taken to be independent."""
+    """Several discrepancy terms, which are taken to be independent.
+
+    Attributes:
+        terms: Each term, by its name.
+    """
 
     terms: Mapping[str, Term]
 
@@ -60,11 +66,19 @@ class Discrepancy:
         return np.prod([term.factor for term in self.terms.values()], axis=0)
 
     def covariance(self, phi: Floats) -> Floats:
-        """The added covariance, for a mass function `phi` per Mpc^3 per dex."""
+        """The covariance that the terms add to a mass function.
+
+        Args:
+            phi: The mass function in every bin, per Mpc^3 per dex.
+        """
         return sum(term.covariance for term in self.terms.values()) * np.outer(phi, phi)
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Store the terms as HDF5."""
+        """Store the terms as HDF5.
+
+        Args:
+            path: The file to write.
+        """
         arrays: dict[str, Floats] = {}
         meta = {}
         for name, term in self.terms.items():
@@ -74,23 +88,31 @@ class Discrepancy:
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> Self:
-        """Read what `save` stored."""
+        """Read what `save` stored.
+
+        Args:
+            path: The HDF5 file.
+        """
         stored = files.load(Path(path), "discrepancy", FORMAT_VERSION)
-        return cls(
-            {
-                name: Term(
-                    stored.arrays[f"{name}/factor"],
-                    stored.arrays[f"{name}/covariance"],
-                    entry["recipe"],
-                    tuple(entry["shift"]),
-                )
-                for name, entry in stored.meta["terms"].items()
-            }
-        )
+        terms = {}
+        for name, entry in stored.meta["terms"].items():
+            terms[name] = Term(
+                factor=stored.arrays[f"{name}/factor"],
+                covariance=stored.arrays[f"{name}/covariance"],
+                recipe=entry["recipe"],
+                shift=tuple(entry["shift"]),
+            )
+        return cls(terms)
 
     @classmethod
     def load_for(cls, path: Path, names: Iterable[str], data: Sequence[DataSet]) -> Self:
-        """The named terms of a file, which must have been computed for the bins of `data`."""
+        """Read some of a file's terms, and check that they suit the data.
+
+        Args:
+            path: The HDF5 file.
+            names: The terms that are wanted.
+            data: The sets, for whose bins the terms must have been computed.
+        """
         terms = cls.load(path).terms
         for name in names:
             if name not in terms:
@@ -103,7 +125,11 @@ class Discrepancy:
 
 
 def describe_bins(data: Sequence[DataSet]) -> list[dict[str, Any]]:
-    """How the data were measured, as plain values."""
+    """Describe the bins of some data, and how they were measured, in values that JSON can hold.
+
+    Args:
+        data: The sets, which get one dictionary each.
+    """
     described = []
     for each in data:
         entry = {
