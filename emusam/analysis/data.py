@@ -34,6 +34,8 @@ class FittedData:
                 self._check(data)
                 sets.append(self._with_or_without_limits(data))
                 self._entries.append(entry)
+            if config.model.external is not None:
+                self._warn_if_sharp(sets[-1])
         self.sets = tuple(sets)
         self.vector = DataVector(sets)
 
@@ -74,6 +76,17 @@ class FittedData:
         missing = [name for name in needed if name not in self._config.parameters]
         if missing:
             raise InputError(f"{data.name} needs {', '.join(missing)} in [parameters]; add each")
+
+    def _warn_if_sharp(self, data: DataSet) -> None:
+        """Without any scatter, ln L jumps whenever one of a few galaxies crosses a bin's edge."""
+        smoothing = {"stellar": "mass_scatter", "uv": "sigma_uv"}.get(data.binned_by)
+        if not (data.scatter or data.binned_by == "hi" or smoothing in self._config.parameters):
+            logger.warning(
+                "%s has no random error, so the likelihood may be jagged; add scatter to its "
+                "[[data]], such as 0.1 %s",
+                data.name,
+                data.axis.per,
+            )
 
     def _with_or_without_limits(self, data: DataSet) -> DataSet:
         if self._config.likelihood.lopsided or not isinstance(data, MassFunction):

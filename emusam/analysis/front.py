@@ -27,7 +27,7 @@ from emusam.models.parameters import checked, in_own_units
 from emusam.observables import Model
 from emusam.observables.plan import RedshiftPlan, SnapshotPlan
 from emusam.observables.quantities import OBSERVING
-from emusam.observables.systematics import check_names
+from emusam.observables.systematics import check_are_the_models, check_names
 from emusam.observations import DataSet
 from emusam.priors import ParameterSpace
 from emusam.runtime.arrays import Floats
@@ -63,6 +63,8 @@ class Analysis:
         self.folder = folder
         self._fitted = FittedData(config)
         self._external = config.model.external_model(config.folder)
+        if self._external is not None:
+            check_are_the_models(self._external.parameters, config.systematics)
         self.data: tuple[DataSet, ...] = self._fitted.sets
         self.vector = self._fitted.vector
         self.plan = self._plan()

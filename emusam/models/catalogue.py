@@ -21,7 +21,8 @@ _UNITS = {
     "bias": ("",),
     "weight": ("1 / Mpc3",),
 }
-_RESERVED = ("columns", "count", "noise", "tree_order", "tree_weight", "z")
+_LEAST_HEAVIEST = 1e3  # Msun
+_RESERVED = ("columns", "count", "noise", "tree_labels", "tree_order", "tree_weight", "z")
 
 
 class MissingColumn(CatalogueError, AttributeError):
@@ -61,6 +62,7 @@ class Catalogue:
         tree_order: The trees' indices, in the order in which neighbours are alike.
         noise: Whether the sampling noise is "poisson", that of the "trees", or "none".
         z: The redshift, which is filled in when the model hands the catalogue over.
+        tree_labels: The label of each tree, if `tree` was given.
     """
 
     columns: Mapping[str, Any]
@@ -71,6 +73,7 @@ class Catalogue:
     noise: Noise
     cosmology: Cosmology
     z: float
+    tree_labels: Any = None
 
     def __init__(
         self,
@@ -101,14 +104,15 @@ class Catalogue:
             per_volume = 1 / _as_volume(volume)
 
         self.tree = np.zeros(rows, dtype=np.int64)
-        self.tree_labels: np.ndarray = np.zeros(1)
+        trees = 1
         if tree is not None:
             labels = np.asarray(tree)
             _check_length("tree", labels, rows)
             self.tree_labels, self.tree = np.unique(labels, return_inverse=True)
             self.noise = "trees"
-        self.tree_weight = np.full(len(self.tree_labels), per_volume)
-        self.tree_order = np.arange(len(self.tree_labels))
+            trees = len(self.tree_labels)
+        self.tree_weight = np.full(trees, per_volume)
+        self.tree_order = np.arange(trees)
 
     def __getattr__(self, name: str) -> Any:
         """A column. Python calls this only for a name that is not an ordinary attribute."""
@@ -167,6 +171,8 @@ def _as_column(name: str, given: Any) -> np.ndarray:
         return values.astype(bool, copy=False)
     if name in _UNITS:
         _check_defined(name, values)
+    if _UNITS.get(name) == ("Msun",):
+        _check_is_mass(name, values)
     return values
 
 
@@ -189,6 +195,19 @@ def _check_defined(name: str, values: Floats) -> None:
     if not is_defined.all():
         row = is_defined.argmin()
         raise InputError(f"the column {name} is {values[row]} in row {row}; give finite numbers")
+
+
+def _check_is_mass(name: str, values: Floats) -> None:
+    """Masses in another unit would give empty bins, and no hint of the reason."""
+    if (values < -1).any():  # A solver may leave an empty reservoir a rounding error below 0.
+        row = values.argmin()
+        raise InputError(f"the column {name} is {values[row]} in row {row}; give it in Msun")
+    # Stars may be that few in a corner of the prior, so this fails one run and not the whole fit.
+    if name in ("m_star", "m_halo") and 0 < values.max(initial=0) < _LEAST_HEAVIEST:
+        raise InputError(
+            f"the column {name} is at most {values.max():.3g}; give it in Msun, and not in "
+            "logarithms or in units of 1e10 Msun"
+        )
 
 
 def _common_length(columns: Mapping[str, np.ndarray]) -> int:

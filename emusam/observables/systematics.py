@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 from functools import cache
 
 from emusam.cosmology import COSMOLOGY_PARAMETERS, HALO_PARAMETERS
+from emusam.observables.quantities import OBSERVABLES, OBSERVING
 from emusam.observations.datasets import mass_survey, surveys
 from emusam.runtime.errors import InputError, suggest
 
@@ -26,6 +27,23 @@ def survey_parameters(names: Iterable[str]) -> list[str]:
 def bundled_survey_parameters() -> frozenset[str]:
     """The `survey_parameters` of all bundled surveys."""
     return frozenset(survey_parameters(map(mass_survey, surveys("all"))))
+
+
+def check_are_the_models(names: Iterable[str], systematics: Collection[str]) -> None:
+    """Refuse a model whose parameter has the name of an observer's, as it would act twice.
+
+    Args:
+        names: The parameters of a user's model.
+        systematics: The names of the errors in stellar mass, for the surveys that are fitted.
+    """
+    # A model that gives UV magnitudes itself makes no use of our recipe for dust.
+    reserved = {*systematics, *OBSERVING} - {*OBSERVABLES["uv"].shaping}
+    for name in names:
+        if name in reserved:
+            raise InputError(
+                f"model.external has a parameter {name!r}, but emusam applies a parameter of that "
+                "name itself, as an observer's error; give the model's another name"
+            )
 
 
 def check_names(names: Iterable[str], known: Collection[str]) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
@@ -39,7 +40,12 @@ class Projections:
 
     @classmethod
     def of(cls, space: ParameterSpace, draws: Mapping[str, Floats]) -> "Projections":
-        """The projections of a posterior's draws."""
+        """The projections of a posterior.
+
+        Args:
+            space: Its parameters.
+            draws: Each one's draws.
+        """
         points = np.column_stack([np.ravel(draws[name]) for name in space.names])
         scaled = Scaling.of(space).scale(points) / _widths(space)
         variances, vectors = np.linalg.eigh(np.atleast_2d(np.cov(scaled, rowvar=False, bias=True)))
@@ -47,14 +53,24 @@ class Projections:
         return cls(space, variances.clip(0), (vectors * np.sign(largest)).T)
 
     def terms(self, index: int) -> list[tuple[str, float]]:
-        """The parameters that give over a tenth of a projection's variance: signed shares."""
+        """The parameters that give over a tenth of a projection's variance, with signed shares.
+
+        Args:
+            index: The projection.
+        """
         shares = self.directions[index] * np.abs(self.directions[index])
         order = np.argsort(-np.abs(shares))
         count = max(int(np.sum(np.abs(shares) > _LISTED_ABOVE)), 1)
         return [(self.space.names[i], float(shares[i])) for i in order[:count]]
 
     def perturb(self, params: Mapping[str, float], index: int, steps: float) -> dict[str, float]:
-        """`params`, moved along a projection by `steps` times its standard deviation."""
+        """A point, moved along a projection.
+
+        Args:
+            params: The free parameters.
+            index: The projection.
+            steps: How far to move, in standard deviations along it.
+        """
         if not 0 <= index < len(self.space):
             raise InputError(f"there is no projection {index}; choose 0 to {len(self.space) - 1}")
         scaling = Scaling.of(self.space)
@@ -75,15 +91,29 @@ class Projections:
 
 
 def perturbed_models(run: Run, index: int, steps: Sequence[float] = STEPS) -> Floats:
-    """The exact model (step, bin) at the best draw, moved along a projection.
+    """The exact model at the best draw, moved along a projection, by (step, bin).
 
-    A step may leave the prior. One at which the model cannot run is NaN.
+    A step at which the model cannot run is NaN. So is one that would take a user's model outside
+    its priors, where it may not be defined.
+
+    Args:
+        run: One that has draws.
+        index: The projection, from 0 for the most tightly constrained.
+        steps: How far to move, in standard deviations along it.
     """
-    analysis, start = run.analysis, run.posterior.best_params
-    found = Projections.of(analysis.space, run.posterior.draws)
-    likelihood = analysis.likelihood
-    points = [analysis.complete(found.perturb(start, index, step)) for step in steps]
-    return likelihood.factor * likelihood.forward.phis(points)
+    analysis = run.analysis
+    space = analysis.space
+    projections = Projections.of(space, run.posterior.draws)
+    points = [projections.perturb(run.posterior.best_params, index, step) for step in steps]
+    is_run = np.ones(len(points), dtype=bool)
+    if analysis.is_external:
+        values = np.array([[point[name] for name in space.names] for point in points])
+        is_run = np.isfinite(space.log_prior(values))
+    models = np.full((len(points), len(analysis.vector)), np.nan)
+    if is_run.any():
+        complete = [analysis.complete(point) for point in compress(points, is_run)]
+        models[is_run] = analysis.likelihood.factor * analysis.likelihood.forward.phis(complete)
+    return models
 
 
 def _widths(space: ParameterSpace) -> Floats:

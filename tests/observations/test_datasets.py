@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
+from astropy.table import Table
 
-from emusam.observations import DataSettings, dataset_names, load_dataset
+from emusam.observations import DataSettings, dataset_names, load_compilation, load_dataset
+from emusam.observations.datasets import surveys
 from emusam.runtime.errors import InputError
 
 
@@ -49,3 +51,48 @@ def test_a_wrong_name_gets_the_nearest_ones():
         DataSettings(name="li_white2009")
     with pytest.raises(InputError, match="song_2016_z4, song_2016_z5"):
         load_dataset("song_2016")
+
+
+@pytest.mark.parametrize("family", surveys("galaxies"))
+def test_every_other_set_has_errors_a_reference_and_its_caveats(family):
+    for data in DataSettings(name=family).load_all():
+        assert np.all(data.error > 0) and 0 < data.z <= 7
+        assert family.split("_")[1] in data.reference
+        assert any(note.startswith("errors:") for note in data.notes)
+        if family.startswith(("weaver", "muzzin", "tomczak", "moustakas")):
+            assert any("estimated for emusam, not published" in note for note in data.notes)
+
+
+def test_the_other_sets_hold_the_published_numbers(shared):
+    bundled = dataset_names("galaxies")
+    paths = [each for each in (shared / "published" / "galaxies").glob("*") if each.stem in bundled]
+    assert len(paths) > 40
+    for path in paths:
+        table = Table.read(path, format="ascii.csv", comment="#")
+        data = load_dataset(path.stem)
+        assert data.values == pytest.approx(table["phi" if "phi" in table.colnames else "value"])
+        if "log10_mass_low" in table.colnames:
+            assert data.low == pytest.approx(table["log10_mass_low"], abs=0.006)
+        else:
+            assert data.centres == pytest.approx(table["log10_mass"])
+
+
+def test_the_sfr_density_is_a_density_and_the_share_of_satellites_a_share():
+    density = load_dataset("driver_2018_sfrd_z1.45-1.75")
+    assert density.values == pytest.approx([10**-1.17])
+    assert density.table()["value"].unit == "solMass / (yr Mpc3)"
+    share = load_dataset("xgass_2018_satellite_fraction_z0.01-0.05")
+    assert share.is_ratio and share.values[0] == pytest.approx(0.31161)
+
+
+def test_a_surveys_fractions_share_the_mass_errors_of_its_counts():
+    assert DataSettings(name="weaver_2023_quiescent").survey_name == "weaver_2023"
+    assert load_dataset("weaver_2023_quiescent_z0.2-0.5").survey == "weaver_2023"
+
+
+def test_compilations_come_with_their_caveats():
+    table = load_compilation("igm_neutral_fraction")
+    assert table["value"].max() <= 1 and "upper" in table["limit"]
+    assert "model of reionisation" in table.meta["definition"]
+    with pytest.raises(InputError, match="did you mean 'icl_fraction'"):
+        load_compilation("icl_fractions")

@@ -12,6 +12,9 @@ from emusam.observations.tables.vocabulary import roles_of
 _SEARCHED_LINES = 200
 _NUMBERED = re.compile(r"(?:col(?:umn|\.)? *)?[(\[]?(\d{1,3})[)\].:]*[-=\s]+([^\d\s].*)", re.I)
 _COLUMN_MARK = re.compile(r"\(col(?:umn|\.)? *\d+\)", re.IGNORECASE)
+_VALUE_NAME = re.compile(
+    r"^(?:value|\w*frac(?:tion)?|f_?(?:q|sat)[a-z]*|bias)(?=$|[_ ][^ ]*$)", re.I
+)
 _TEX = re.compile(r"\\\\.*|\\(?:colhead|tablehead|rm|mathrm|text\w*|left|right)\b|[\\${}]")
 _LEAD_IN = re.compile(r"^.*?(?:columns are:?|:) +", re.IGNORECASE)
 # A word, with a "log" before it, its brackets, and a unit or a "1 sigma" after it.
@@ -90,7 +93,11 @@ def _named_columns(layout: Layout) -> tuple[Column, ...]:
 
 
 def _understood(names: list[str]) -> int:
-    return len(set(roles_of(names)) - {"skip"})
+    """How many roles these names have. The values of a statistic count as a density would."""
+    roles = roles_of(names)
+    if "phi" not in roles:
+        roles = roles_of([_VALUE_NAME.sub("phi", name) for name in names])
+    return len(set(roles) - {"skip"})
 
 
 def _namings(line: str, layout: Layout) -> Iterator[list[str]]:
