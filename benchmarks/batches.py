@@ -1,8 +1,9 @@
-"""Likelihoods in a batch, against single calls here and in release 0.2.0, and their agreement.
+"""Likelihoods in a batch, against release 0.3.0 and against single calls, and their agreement.
 
     python -m benchmarks.batches
 
-The release is taken from this repository's history, and timed in turns with the present code.
+The release is taken from this repository's history, and timed in turns with the present code, on
+one thread.
 """
 
 import os
@@ -12,67 +13,67 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import emusam
 from benchmarks.stopwatch import seconds_per_call, unpack_release
-from emusam.predictions.runs import SHIPPED
+from emusam.predictions.predictor import Predictor
 from emusam.runtime import files
 
-ROUNDS, BATCH = 7, 32
+ROUNDS = 7
+BATCH = 32
 TIMER = """
 import json, sys, time, emusam
-analysis = emusam.Analysis.from_config("resolved")
+analysis = emusam.Analysis.from_config(sys.argv[1])
 points = json.loads(input())
-analysis.log_likelihood(points[-1])
-print(emusam.__version__, flush=True)
+print(emusam.__version__, analysis.log_likelihoods(points)[0], flush=True)
 for _ in sys.stdin:
     start = time.process_time()
-    for point in points:
-        analysis.log_likelihood(point)
+    analysis.log_likelihoods(points)
     print((time.process_time() - start) / len(points), flush=True)
 """
 
 
-def posterior_draws(count: int) -> list[dict[str, float]]:
-    """From the shipped `resolved` run. Each has a cosmology of its own."""
-    draws = emusam.predict(run=SHIPPED["resolved"], draws=count).params
+def posterior_draws(preset: str, count: int) -> list[dict[str, float]]:
+    """From a shipped run. Each has a cosmology of its own."""
+    draws = Predictor.load(preset, count).points
     return [{name: float(values[i]) for name, values in draws.items()} for i in range(count)]
 
 
-def speed(analysis: emusam.Analysis, label: str, points: list[dict[str, float]], old: Path) -> None:
+def speed(preset: str, old: Path) -> None:
     """The median, and the range, of the ratios in each round."""
+    analysis = emusam.Analysis.from_config(preset)
+    points = posterior_draws(preset, BATCH)
     options = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
-    environment = os.environ | {"PYTHONPATH": str(old)}
-    with subprocess.Popen(
-        [sys.executable, "-c", TIMER], cwd=old, env=environment, **options
-    ) as timer:
+    environment = os.environ | {"PYTHONPATH": str(old), "OMP_NUM_THREADS": "1"}
+    words = [sys.executable, "-c", TIMER, preset]
+    with subprocess.Popen(words, cwd=old, env=environment, **options) as timer:
 
         def ask(line: str) -> str:
             print(line, file=timer.stdin)
             return timer.stdout.readline().strip()
 
-        assert ask(files.to_json(points)) == "0.2.0"
-        rows = [
-            (
-                seconds_per_call(analysis.log_likelihood, points),
-                float(ask("")),
-                seconds_per_call(analysis.log_likelihoods, [points] * 2) / len(points),
-            )
-            for _ in range(ROUNDS)
-        ]
-    single, released, batched = np.transpose(rows)
-    print(f"{label}: a call of 0.2.0 takes {1e3 * np.median(released):.1f} ms")
-    for name, seconds in ((f"in a batch of {len(points)}", batched), ("alone", single)):
-        ratios = seconds / released
-        print(
-            f"  {name:18}{1e3 * np.median(seconds):5.1f} ms, {np.median(ratios):.3f} of that "
-            f"({ratios.min():.3f} to {ratios.max():.3f})"
-        )
+        version, their_log_l = ask(files.to_json(points)).split()
+        assert version == "0.3.0"
+        released = []
+        batched = []
+        for _ in range(ROUNDS):
+            released.append(float(ask("")))
+            batched.append(seconds_per_call(analysis.log_likelihoods, [points]) / BATCH)
+    ratios = np.divide(batched, released)
+    alone = seconds_per_call(analysis.log_likelihood, points)
+    apart = analysis.log_likelihoods(points)[0] - float(their_log_l)
+    print(
+        f"{preset}: {1e3 * np.median(batched):.1f} ms a point in a batch of {BATCH}, which is "
+        f"{np.median(ratios):.2f} of 0.3.0's {1e3 * np.median(released):.1f} ms "
+        f"({ratios.min():.2f} to {ratios.max():.2f}); {1e3 * alone:.0f} ms alone. "
+        f"Their ln L differ by {abs(apart):.1g}"
+    )
 
 
 def agreement(analysis: emusam.Analysis) -> None:
     """In ln L over the posterior, and in each well-filled bin over the whole prior."""
-    points = posterior_draws(320)
+    points = posterior_draws("resolved", 320)
     apart = analysis.log_likelihoods(points) - [analysis.log_likelihood(p) for p in points]
     print(f"Batched and single ln L differ by at most {np.abs(apart).max():.4f} (target 0.01)")
     space, model, worst = analysis.space, analysis.model(), 0.0
@@ -93,10 +94,8 @@ def agreement(analysis: emusam.Analysis) -> None:
 
 
 if __name__ == "__main__":
-    resolved = emusam.Analysis.from_config("resolved")
-    anywhere = resolved.space.from_normal(np.random.default_rng(1).standard_normal((BATCH, 25)))
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         unpack_release(Path(folder))
-        speed(resolved, "Over the posterior", posterior_draws(BATCH), Path(folder))
-        speed(resolved, "Over the prior", list(map(resolved.space.as_dict, anywhere)), Path(folder))
-    agreement(resolved)
+        speed("cosmic", Path(folder))
+        speed("resolved", Path(folder))
+    agreement(emusam.Analysis.from_config("resolved"))

@@ -1,4 +1,4 @@
-"""The cost of one `resolved` likelihood, and how the model scales with the number of trees."""
+"""The cost of a `resolved` likelihood, how it scales with trees, and each preset's memory."""
 
 import pickle
 import resource
@@ -34,6 +34,11 @@ def likelihood(analysis: Analysis, draws: list[dict[str, float]]) -> None:
         print(
             f"Likelihood, resolved: {1e3 * seconds_per_call(analysis.log_likelihood, draws):.1f} ms"
         )
+
+
+def memory(preset: str) -> None:
+    """That of a worker which runs a batch of this preset."""
+    analysis = Analysis.from_config(preset)
     with (
         tempfile.TemporaryDirectory() as folder,
         ProcessPoolExecutor(1, get_context("spawn")) as pool,
@@ -41,7 +46,7 @@ def likelihood(analysis: Analysis, draws: list[dict[str, float]]) -> None:
         path = Path(folder) / "likelihood"
         path.write_bytes(pickle.dumps(analysis.likelihood))
         peak = pool.submit(worker_memory, path, analysis.reference).result()
-    print(f"A worker's peak memory: {peak:.2f} GB (target 0.7)")
+    print(f"A {preset} worker's peak memory: {peak:.2f} GB (target 0.7)")
 
 
 def scaling(analysis: Analysis, draws: list[dict[str, float]]) -> None:
@@ -70,3 +75,5 @@ if __name__ == "__main__":
     points = [resolved.space.as_dict(point) for point in resolved.space.from_normal(normals)]
     likelihood(resolved, points)
     scaling(resolved, points)
+    for name in ("quick", "paper", "resolved", "cosmic"):
+        memory(name)

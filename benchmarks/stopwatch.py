@@ -1,4 +1,4 @@
-"""Timing against release 0.2.0, and the original code, whose speed a fixed workload estimates."""
+"""Timing against release 0.3.0, and the original code, whose speed a fixed workload estimates."""
 
 import os
 import runpy
@@ -14,11 +14,11 @@ from typing import Any
 REFERENCE = Path(os.environ.get("EMUSAM_REFERENCE_DATA", Path(__file__).parents[2] / "shared"))
 GALACTICUS = REFERENCE / "galacticus"
 ROUNDS = 7
-RELEASE = "85dfcfa"
+RELEASE = "915b89c"
 
 
 def unpack_release(folder: Path) -> None:
-    """Put the source of release 0.2.0 in this folder."""
+    """Put the source of release 0.3.0 in this folder."""
     archive = subprocess.run(["git", "archive", RELEASE], capture_output=True, check=True).stdout
     with tarfile.open(fileobj=BytesIO(archive)) as release:
         release.extractall(folder, filter="data")

@@ -1,4 +1,4 @@
-"""A whole `resolved` run, here and in release 0.2.0, at the same time and on one core each.
+"""A whole `resolved` run, here and in release 0.3.0, at the same time and on one core each.
 
     python -m benchmarks.whole_run [SEED]
 
@@ -37,7 +37,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as threads:
         unpack_release(Path(folder))
         old, new = threads.map(partial(whole_run, seed), [Path(folder), Path(__file__).parents[1]])
-    for name, (seconds, summary) in {"0.2.0": old, "now": new}.items():
+    for name, (seconds, summary) in {"0.3.0": old, "now": new}.items():
         stages = summary["stages"]
         fits, moves = (
             sum(stage[key] for stage in stages) for key in ("fit_seconds", "move_seconds")

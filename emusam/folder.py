@@ -3,7 +3,7 @@
 import json
 import os
 import shutil
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -217,9 +217,9 @@ def is_stamped(path: Path) -> bool:
 def check_stamp(
     path: Path,
     stamp: Mapping[str, Any],
-    sections: Iterable[str],
+    sections: Collection[str],
     advice: str,
-    except_for: Iterable[str] = (),
+    except_for: Collection[str] = (),
 ) -> None:
     """Refuse a file that was made from other inputs or other settings, and name the difference.
 

@@ -14,7 +14,6 @@ from emusam.models.catalogue import Catalogue, assembled
 from emusam.models.model import GalaxyModel
 from emusam.models.points import Params
 from emusam.runtime import files
-from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import CatalogueError, InputError, StorageError
 from emusam.runtime.units import finite_numbers
 from emusam.runtime.user_code import describe_fault, load_instance
@@ -147,35 +146,15 @@ def _load_once(path: Path, name: str, _digest: str) -> GalaxyModel:
 
 
 def _with_shared_trees(catalogues: list[Catalogue]) -> list[Catalogue]:
-    """Give a tree the same index and weight at every redshift, as they share its noise."""
-    on_trees = [
-        each for each in catalogues if each.noise == "trees" and each.tree_labels is not None
-    ]
+    """Give a tree the same index at every redshift, as its noise is shared between them."""
+    on_trees = [each for each in catalogues if each.tree_labels is not None]
     if not on_trees:
         return catalogues
     labels = np.unique(np.concatenate([each.tree_labels for each in on_trees]))
-    weights = [each.weight for each in on_trees]
-    tree_weight = np.zeros(len(labels))
-    for catalogue, weight in zip(on_trees, weights, strict=True):
+    for catalogue in on_trees:
+        catalogue.count = catalogue.weight  # Any volume may differ between redshifts.
         catalogue.tree = np.searchsorted(labels, catalogue.tree_labels)[catalogue.tree]
-        own = _weight_of_each_tree(catalogue, weight, len(labels))
-        tree_weight = np.where(tree_weight > 0, tree_weight, own)
-    tree_weight[tree_weight == 0] = 1.0
-    for catalogue, weight in zip(on_trees, weights, strict=True):
-        catalogue.count = weight / tree_weight[catalogue.tree]
         catalogue.tree_labels = labels
-        catalogue.tree_weight = tree_weight
+        catalogue.tree_weight = np.ones(len(labels))
         catalogue.tree_order = np.arange(len(labels))
     return catalogues
-
-
-def _weight_of_each_tree(catalogue: Catalogue, weight: Floats, trees: int) -> Floats:
-    """That of its main galaxy, so that a change in weight between trees is not taken for noise."""
-    rows: Any = slice(None)
-    if "m_halo" in catalogue:
-        heaviest = np.zeros(trees)
-        np.maximum.at(heaviest, catalogue.tree, catalogue.m_halo)
-        rows = catalogue.m_halo == heaviest[catalogue.tree]
-    tree_weight = np.zeros(trees)
-    np.maximum.at(tree_weight, catalogue.tree[rows], weight[rows])
-    return tree_weight

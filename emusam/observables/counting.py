@@ -1,12 +1,12 @@
 """The one loop that puts weighted galaxies in bins, for a batch of points at a time."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from emusam.observables.response import Response
 from emusam.runtime.arrays import Floats, Ints
-from emusam.runtime.kernels import kernel
+from emusam.runtime.kernels import inline, kernel
 
 
 class Places(NamedTuple):
@@ -117,9 +117,28 @@ def count_galaxies(
                 totals[model, row, lower] += weight - to_upper
                 totals[model, row, upper] += to_upper
             elif weight != 0:
-                first_bin, start, shares = response
-                for point, part in ((lower, weight - to_upper), (upper, to_upper)):
-                    cell = np.uint64(first_bin[point])
-                    for entry in range(np.uint64(start[point]), np.uint64(start[1:][point])):
-                        totals[model, row, cell] += part * shares[entry]
-                        cell += np.uint64(1)
+                _spread(response, lower, weight - to_upper, to_upper, totals[model, row])
+
+
+@inline
+def _spread(
+    response: tuple[Ints, Ints, Floats], lower: Any, to_lower: float, to_upper: float, bins: Floats
+) -> None:
+    """Add a galaxy to bins, from the point `lower` of a response's grid and from the next."""
+    first_bin, start, shares = response
+    upper = lower + np.uint64(1)
+    lower_entry = np.uint64(start[lower])
+    upper_entry = np.uint64(start[upper])
+    lower_count = upper_entry - lower_entry
+    upper_count = np.uint64(start[upper + np.uint64(1)]) - upper_entry
+    lower_bin = np.uint64(first_bin[lower])
+    upper_bin = np.uint64(first_bin[upper])
+    if lower_bin == upper_bin and lower_count == upper_count:  # As it nearly always is.
+        for i in range(lower_count):
+            from_lower = to_lower * shares[lower_entry + i]
+            bins[lower_bin + i] += from_lower + to_upper * shares[upper_entry + i]
+        return
+    for i in range(lower_count):
+        bins[lower_bin + i] += to_lower * shares[lower_entry + i]
+    for i in range(upper_count):
+        bins[upper_bin + i] += to_upper * shares[upper_entry + i]

@@ -463,7 +463,7 @@ class Measurement:
             z_range=self.z_range,
             population=self.population,
             quiescent_below=self.quiescent_below,
-            own_axis=self.observable.axis,
+            own_axis=None if is_ours(self.observable) else self.observable.axis,
         )
 
 

@@ -1,7 +1,7 @@
 """The noise that a finite number of trees, or a finite volume, leaves in a histogram."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from emusam.models.catalogue import Noise
 from emusam.observables.counter import Counter
 from emusam.observables.measurement import Measurement
 from emusam.runtime.arrays import Floats, Ints
-from emusam.runtime.kernels import kernel
+from emusam.runtime.kernels import kernel, subkernel
 
 Source = tuple[Counter, Measurement]
 """A measurement, with the galaxies on which it is made."""
@@ -98,7 +98,8 @@ def _counts(
     sources: Sequence[Source], index: int, chosen: Sequence[tuple[slice | Ints, Ints]], draws: int
 ) -> Floats:
     """By (draw, bin), given for each source its rows and the draw that each belongs to."""
-    counts = np.zeros((draws, sum(len(measurement.low) for _, measurement in sources)))
+    bins = sum(len(measurement.low) for _, measurement in sources)
+    counts = np.zeros((draws, bins), sources[0][0].galaxies.count.dtype)
     start = 0
     for (counter, measurement), (rows, group) in zip(sources, chosen, strict=True):
         stop = start + len(measurement.low)
@@ -113,15 +114,20 @@ def with_covariance(blocks: Iterable[Block]) -> tuple[Floats, Floats]:
     Args:
         blocks: All of a catalogue's draws.
     """
-    total = covariance = np.zeros(())
-    for counts, weight, order, noise in blocks:
-        total = total + weight @ counts
-        if noise == "trees":
-            covariance = covariance + sampling_covariance(counts, weight, order)
-        else:
-            weighted = _deviations(Block(counts, weight, order, noise))
-            covariance = covariance + weighted.T @ weighted
+    parts = map(_with_own_covariance, blocks)
+    total, covariance = next(parts)
+    for more, more_covariance in parts:
+        total += more
+        covariance += more_covariance
     return total, covariance
+
+
+def _with_own_covariance(block: Block) -> tuple[Floats, Floats]:
+    counts, weight, order, noise = block
+    if noise == "trees" and len(order) > 1:
+        return _sum_over_trees(counts, weight, order, _pair_weights(weight, order))
+    deviations = _deviations(block)
+    return weight @ counts, deviations.T @ deviations
 
 
 def with_variances(blocks: Iterable[Block], histograms: int) -> tuple[Floats, Floats]:
@@ -171,11 +177,10 @@ def sampling_covariance(counts: Floats, weight: Floats, order: Ints) -> Floats:
     Returns:
         A positive semi-definite matrix, in (Mpc^-3 dex^-1)^2.
     """
-    if len(order) < 2:  # A lone tree has no neighbour: take its noise to be its size.
-        return np.outer(weight @ counts, weight @ counts)
-    return _sum_of_squares(counts, order, _pair_weights(weight, order))
+    return _with_own_covariance(Block(counts, weight, order, "trees"))[1]
 
 
+@kernel
 def _pair_weights(weight: Floats, order: Ints) -> Floats:
     """For each pair of neighbours. A tree's squared weight is shared among the pairs it is in."""
     share = weight[order] ** 2 / 2
@@ -185,31 +190,75 @@ def _pair_weights(weight: Floats, order: Ints) -> Floats:
 
 
 @kernel
-def _sum_of_squares(counts: Floats, order: Ints, weight: Floats) -> Floats:
-    """The weighted sum of outer products of neighbours' differences. Most bins of each are 0."""
+def _sum_over_trees(
+    counts: Floats, weight: Floats, order: Ints, pair_weight: Floats
+) -> tuple[Floats, Floats]:
+    """`weight @ counts`, and the weighted sum of outer products of neighbours' differences.
+
+    Most bins of a tree are empty, and neighbours fill much the same ones. So four pairs are taken
+    at a time, over the range of bins that any of their five trees fills.
+    """
     bins = counts.shape[1]
-    total = np.zeros((bins, bins))
-    difference = np.empty(bins)
-    for pair in range(len(weight)):
-        one = counts[order[pair]]
-        other = counts[order[pair + 1]]
-        differing = 0
-        for i in range(bins):
-            difference[i] = one[i] - other[i]
-            differing += difference[i] != 0
-        if not differing:
+    total = weight[order[-1]] * counts[order[-1]]
+    covariance = np.zeros((bins, bins))
+    differences = np.zeros((4, bins))
+    size = np.empty(bins, counts.dtype)
+    last = len(order) - 1
+    for start in range(0, last, 4):
+        trees = (
+            np.uint64(order[start]),
+            np.uint64(order[min(start + 1, last)]),
+            np.uint64(order[min(start + 2, last)]),
+            np.uint64(order[min(start + 3, last)]),
+            np.uint64(order[min(start + 4, last)]),
+        )
+        first, stop = _filled_range(counts, trees, size)
+        if first == stop:
             continue
-        first = 0
-        while difference[np.uint64(first)] == 0:
-            first += 1
-        stop = bins
-        while difference[np.uint64(stop - 1)] == 0:
-            stop -= 1
-        for i in range(np.uint64(first), np.uint64(stop)):
-            scaled = weight[pair] * difference[i]
-            row = total[i]
-            for j in range(i, np.uint64(stop)):
-                row[j] += scaled * difference[j]
-    for row_index in range(bins):
-        total[row_index + 1 :, row_index] = total[row_index, row_index + 1 :]
-    return total
+        for index in range(4):
+            is_pair = start + index < last
+            own_weight = weight[trees[index]] if is_pair else 0.0
+            scale = np.sqrt(pair_weight[start + index]) if is_pair else 0.0
+            one = trees[index]
+            other = trees[index + 1]
+            for i in range(first, stop):
+                total[i] += own_weight * counts[one, i]
+                differences[index, i] = scale * (counts[one, i] - counts[other, i])
+        _add_outer_products(differences, first, stop, covariance)
+    for row in range(bins):
+        covariance[row + 1 :, row] = covariance[row, row + 1 :]
+    return total, covariance
+
+
+@subkernel
+def _filled_range(counts: Floats, trees: tuple[Any, ...], size: Floats) -> tuple[Any, Any]:
+    """The first bin that any of five trees fills, and the one after the last. `size` is scratch."""
+    bins = len(size)
+    filled = 0
+    for i in range(np.uint64(bins)):
+        first_three = abs(counts[trees[0], i]) + abs(counts[trees[1], i]) + abs(counts[trees[2], i])
+        size[i] = first_three + abs(counts[trees[3], i]) + abs(counts[trees[4], i])
+        filled += size[i] != 0
+    first = 0
+    stop = bins if filled else 0
+    while first < stop and size[np.uint64(first)] == 0:
+        first += 1
+    while first < stop and size[np.uint64(stop - 1)] == 0:
+        stop -= 1
+    return np.uint64(first), np.uint64(stop)
+
+
+@subkernel
+def _add_outer_products(vectors: Floats, first: Any, stop: Any, total: Floats) -> None:
+    """Add those of four vectors to an upper triangle, over a range of bins."""
+    for i in range(first, stop):
+        a = vectors[0, i]
+        b = vectors[1, i]
+        c = vectors[2, i]
+        d = vectors[3, i]
+        if a == 0 and b == 0 and c == 0 and d == 0:
+            continue
+        for j in range(i, stop):
+            first_two = a * vectors[0, j] + b * vectors[1, j]
+            last_two = c * vectors[2, j] + d * vectors[3, j]
+            total[i, j] += first_two + last_two

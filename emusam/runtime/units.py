@@ -45,6 +45,8 @@ def make_plain(record: Any, **units: str) -> None:
 
 
 def _needs_a_look(value: Any) -> bool:
+    if type(value) in (float, int, str, np.ndarray):
+        return False
     if isinstance(value, list | tuple):
         return any(map(_needs_a_look, value))
     return isinstance(value, np.ma.MaskedArray) or hasattr(value, "unit")

@@ -1,12 +1,15 @@
 """The rate laws and the cosmologies of a batch of points, tabulated for the solver."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from emusam.cosmology.background import Cosmologies
 from emusam.models import Points
+from emusam.runtime import lanes
 from emusam.runtime.arrays import Floats
+from emusam.runtime.kernels import kernel
 from emusam.runtime.lanes import side_by_side
 from emusam.sam.laws import Halo, Physics, RateLaw
 from emusam.sam.laws.asking import ceilings, rates
@@ -15,6 +18,7 @@ from emusam.sam.schedule import Schedule, redshift
 # Rates outside these limits cannot be told from zero, or from an instant flow, in any step.
 _SLOWEST = 1e-26
 _FASTEST = 1e26
+_BLOCK = 128  # Halos whose part of a table stays in the cache while every lane is filled.
 
 MOST_COOLING, MOST_STARS, MOST_WIND = range(3)
 """Places in `Rates.values`: the laws' ceilings, in 1/Gyr."""
@@ -159,7 +163,7 @@ class RateGrid:
             values=side_by_side(values, wide),
             stretch=side_by_side(background.row_length / reference.row_length, wide),
             ln_v_shift=side_by_side(ln_v_shift, wide),
-            satellites=side_by_side(self._satellite_rates(physics, points, limits), wide),
+            satellites=self._satellite_rates(physics, points, limits),
             edges=side_by_side(background.edges, wide),
             pace=side_by_side(np.diff(reference.edges) / np.diff(background.edges), wide),
             unresolved=unresolved,
@@ -197,14 +201,19 @@ class RateGrid:
         ]
 
     def _satellite_rates(self, physics: Physics, points: Points, limits: list[Floats]) -> Floats:
-        """`Rates.satellites`, with a first axis for the points."""
+        """The table `Rates.satellites`."""
         forming = rates(physics.star_formation, self._satellites, points)
         loading = rates(physics.wind, self._satellites, points)
         least = (len(points.each), 1, len(self._grids.ln_v), len(self._z_edges) - 1)
-        table = np.empty((*np.broadcast_shapes(least, forming.shape, loading.shape), 2))
-        table[..., 0] = np.minimum(forming, limits[MOST_STARS][..., None, None])
-        blowing = table[..., 0] * np.minimum(loading, _FASTEST)
-        table[..., 1] = np.minimum(blowing, limits[MOST_WIND][..., None, None])
+        shape = np.broadcast_shapes(least, forming.shape, loading.shape)
+        table = lanes.table((*shape[1:], 2), points.single_precision)
+        _fill_satellite_rates(
+            _by_point(forming, shape),
+            _by_point(loading, shape),
+            limits[MOST_STARS].ravel(),
+            limits[MOST_WIND].ravel(),
+            table.reshape(math.prod(shape[1:]), 2, -1),
+        )
         return table
 
 
@@ -217,8 +226,44 @@ def _law_of_return(physics: Physics, points: Points) -> RateLaw | None:
 
 def _logarithms(laws: list[Floats], shape: tuple[int, ...], wide: bool) -> Floats:
     """The table of the logarithms of some laws' rates, each of which broadcasts to `shape`."""
-    table = np.empty((*shape, len(laws)))
+    halos = math.prod(shape[1:])
+    table = lanes.table((halos * len(laws),), wide)
+    by_law = table.reshape(halos, len(laws), -1)
     for index, rate in enumerate(laws):
-        table[..., index] = rate
-    by_lane = side_by_side(table.clip(_SLOWEST, _FASTEST).reshape(len(table), -1), wide)
-    return np.log(by_lane, out=by_lane)
+        _fill_clipped(_by_point(rate, shape), index, by_law)
+    return np.log(table, out=table)
+
+
+def _by_point(rate: Floats, shape: tuple[int, ...]) -> Floats:
+    """A law's rates as a whole array, by (point, halo)."""
+    if rate.shape != shape:
+        rate = np.broadcast_to(rate, shape).copy()
+    return np.ascontiguousarray(rate, dtype=float).reshape(shape[0], -1)
+
+
+# In the two kernels below, the first point also fills the lanes that are left over.
+
+
+@kernel
+def _fill_clipped(rate: Floats, law: int, table: Floats) -> None:
+    """Copy rates by (point, halo) into a table by (halo, law, lane), within their limits."""
+    for start in range(0, len(table), _BLOCK):
+        for lane in range(table.shape[2]):
+            own = rate[lane if lane < len(rate) else 0]
+            for halo in range(np.uint64(start), np.uint64(min(start + _BLOCK, len(table)))):
+                table[halo, law, lane] = min(max(own[halo], _SLOWEST), _FASTEST)
+
+
+@kernel
+def _fill_satellite_rates(
+    forming: Floats, loading: Floats, most_stars: Floats, most_wind: Floats, table: Floats
+) -> None:
+    """Fill a table by (halo, 2, lane) with star formation and winds, under their ceilings."""
+    for start in range(0, len(table), _BLOCK):
+        for lane in range(table.shape[2]):
+            point = np.uint64(lane if lane < len(forming) else 0)
+            for halo in range(np.uint64(start), np.uint64(min(start + _BLOCK, len(table)))):
+                stars = min(forming[point, halo], most_stars[point])
+                table[halo, 0, lane] = stars
+                wind = stars * min(loading[point, halo], _FASTEST)
+                table[halo, 1, lane] = min(wind, most_wind[point])

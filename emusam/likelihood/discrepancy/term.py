@@ -1,6 +1,6 @@
 """Discrepancy terms, and the file that stores them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -105,7 +105,7 @@ class Discrepancy:
         return cls(terms)
 
     @classmethod
-    def load_for(cls, path: Path, names: Iterable[str], data: Sequence[DataSet]) -> Self:
+    def load_for(cls, path: Path, names: Collection[str], data: Sequence[DataSet]) -> Self:
         """Read some of a file's terms, and check that they suit the data.
 
         Args:

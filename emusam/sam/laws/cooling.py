@@ -21,8 +21,11 @@ class CutOffCooling(RateLaw):
 
     def rate(self, halo: Halo, params: Params) -> Floats:
         log10_cut_off = np.log10(params["m_cool"])
-        log10_cut_off = log10_cut_off + params.get("gamma_cool", 0.0) * np.log10(1 + halo.z)
-        log10_cut_off = log10_cut_off + params.get("delta_cool", 0.0) * halo.z / (1 + halo.z)
+        gamma = params.get("gamma_cool", 0.0)
+        delta = params.get("delta_cool", 0.0)
+        if np.any(gamma) or np.any(delta):  # Otherwise the cut-off is worked out for one z alone.
+            log10_cut_off = log10_cut_off + gamma * np.log10(1 + halo.z)
+            log10_cut_off = log10_cut_off + delta * halo.z / (1 + halo.z)
         excess = (np.log10(halo.m_halo) - log10_cut_off) / params["dlog_m_cool"]
         # This is ln(1 + e^excess), several times faster than np.logaddexp.
         softened = np.maximum(excess, 0) + np.log1p(np.exp(-np.abs(excess)))
