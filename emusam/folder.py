@@ -251,7 +251,7 @@ def check_stamp(
             raise InputError(f"the contents of {key} have changed since {path} was made; {advice}")
 
 
-def _by_dotted_key(settings: Mapping[str, Any], sections: Iterable[str]) -> dict[str, Any]:
+def _by_dotted_key(settings: Mapping[str, Any], sections: Collection[str]) -> dict[str, Any]:
     chosen = {name: settings.get(name) for name in sections}
     return dict(_flatten(chosen))
 
