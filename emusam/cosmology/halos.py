@@ -40,18 +40,28 @@ _YUNG = np.array(
         [1.13138924, 0.01713172, -0.00113630],
     ]
 )
-_TINKER_UP_TO, _YUNG_FROM, _YUNG_UP_TO = 2.5, 6.0, 19.0
+
+# The redshifts over which each fit was calibrated.
+_TINKER_UP_TO = 2.5
+_YUNG_FROM = 6.0
+_YUNG_UP_TO = 19.0
 
 
 def halo_mass_function(
     cosmology: CosmologyLike, m: ArrayLike, z: float, fit: str = "tinker08"
 ) -> Floats:
-    """dn/dlnM in 1/Mpc^3 at virial masses `m` in Msun.
+    """The abundance of halos, dn/dlnM, per comoving Mpc^3.
 
-    The `fit` is "tinker08" (Tinker et al. 2008), calibrated up to z = 2.5, or "yung24" (Yung et
-    al. 2024), calibrated from z = 6 to 19.
+    Args:
+        cosmology: Ours or astropy's.
+        m: The virial masses, in Msun.
+        z: The redshift.
+        fit: "tinker08" (Tinker et al. 2008), calibrated up to z = 2.5, or "yung24" (Yung et al.
+            2024), calibrated from z = 6 to 19.
     """
-    cosmology, mass, z = Cosmology.of(cosmology), solar_masses(m), plain(z, "z")
+    cosmology = Cosmology.of(cosmology)
+    mass = solar_masses(m)
+    z = plain(z, "z")
     if fit == "tinker08":
         amplitude, a, b, c = _tinker_coefficients(cosmology.delta_vir(z), z)
     elif fit == "yung24":
@@ -64,9 +74,14 @@ def halo_mass_function(
 
 
 def high_redshift_correction(cosmology: Cosmology, m: Floats, z: float) -> Floats:
-    """The logarithm of Yung's mass function over Tinker's at `m` Msun, which `f_yung` multiplies.
+    """The natural logarithm of Yung's mass function over Tinker's, which `f_yung` multiplies.
 
     It rises from nothing to its whole between the redshifts at which each was calibrated.
+
+    Args:
+        cosmology: The one in which both are computed.
+        m: The virial masses, in Msun.
+        z: The redshift.
     """
     share = np.clip((z - _TINKER_UP_TO) / (_YUNG_FROM - _TINKER_UP_TO), 0, 1)
     z = min(z, _YUNG_UP_TO)
@@ -76,16 +91,32 @@ def high_redshift_correction(cosmology: Cosmology, m: Floats, z: float) -> Float
 
 
 def _tinker_coefficients(overdensity: Floats, z: float) -> tuple[Floats, Floats, Floats, Floats]:
-    """Linear in the overdensity, also below the table, which halos leave beyond z = 1."""
+    """A, a, b and c of Tinker et al. (2008), with their evolution.
+
+    They are linear in the overdensity, also below the table, which halos leave beyond z = 1.
+
+    Args:
+        overdensity: A halo's density over the mean density of matter.
+        z: The redshift.
+    """
     row = np.clip(_OVERDENSITY.searchsorted(overdensity) - 1, 0, len(_OVERDENSITY) - 2)
     share = (overdensity - _OVERDENSITY[row]) / (_OVERDENSITY[row + 1] - _OVERDENSITY[row])
     amplitude, a, b, c = (1 - share) * _TINKER.T[:, row] + share * _TINKER.T[:, row + 1]
     alpha = 10 ** -((0.75 / np.log10(overdensity / 75)) ** 1.2)
-    return amplitude * (1 + z) ** -0.14, a * (1 + z) ** -0.06, b * (1 + z) ** -alpha, c
+    amplitude = amplitude * (1 + z) ** -0.14
+    a = a * (1 + z) ** -0.06
+    b = b * (1 + z) ** -alpha
+    return amplitude, a, b, c
 
 
 def halo_bias(cosmology: CosmologyLike, m: ArrayLike, z: float) -> Floats:
-    """The large-scale bias of halos with virial masses `m` in Msun (Tinker et al. 2010)."""
+    """The large-scale bias of halos (Tinker et al. 2010).
+
+    Args:
+        cosmology: Ours or astropy's.
+        m: The virial masses, in Msun.
+        z: The redshift.
+    """
     cosmology = Cosmology.of(cosmology)
     y = math.log10(cosmology.delta_vir(z))
     rise = math.exp(-((4 / y) ** 4))
@@ -97,16 +128,25 @@ def halo_bias(cosmology: CosmologyLike, m: ArrayLike, z: float) -> Floats:
 
 
 def halo_systematic(m: ArrayLike, params: Mapping[str, float]) -> Floats:
-    """The factor on the halo mass function at `m` Msun that stands for the choice of halo finder.
+    """The factor on the halo mass function that stands for the choice of halo finder.
 
-    `h1` and `h2` are unit normals, 0 when left out (Benson 2014, section 3.3). At their centre
-    the factor is the finders' mean offset, not 1. It is clipped at zero.
+    At h1 = h2 = 0 it is the finders' mean offset, not 1 (Benson 2014, section 3.3). It is clipped
+    at zero.
+
+    Args:
+        m: The virial masses, in Msun.
+        params: A point's parameters. `h1` and `h2` are unit normals, 0 when left out.
     """
     return finder_factor(np.log10(solar_masses(m)), params)
 
 
 def finder_factor(log10_mass: Floats, params: Mapping[str, Any]) -> Floats:
-    """`halo_systematic`, at masses in log10 Msun."""
+    """The factor on the halo mass function from `halo_systematic`, given logarithms of masses.
+
+    Args:
+        log10_mass: The virial masses, in log10 Msun.
+        params: Numbers, or arrays of them. `h1` and `h2` are unit normals, 0 when left out.
+    """
     h1 = plain(params.get("h1", 0.0), "h1")
     h2 = plain(params.get("h2", 0.0), "h2")
     alpha = -0.01979 + 0.09557 * h1

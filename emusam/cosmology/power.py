@@ -33,7 +33,12 @@ class _Variance(NamedTuple):
 
 
 def linear_power(cosmology: CosmologyLike, k: ArrayLike) -> Floats:
-    """The linear matter power spectrum today in Mpc^3, at wavenumbers `k` in 1/Mpc."""
+    """The linear matter power spectrum today, in Mpc^3.
+
+    Args:
+        cosmology: Ours or astropy's.
+        k: The wavenumbers, in 1/Mpc.
+    """
     cosmology = Cosmology.of(cosmology)
     k = np.asarray(plain(k, "k", "1 / Mpc"), dtype=float)
     shape = k**cosmology.n_s * transfer_function(cosmology, k) ** 2
@@ -61,7 +66,13 @@ def sigma_slope(cosmology: CosmologyLike, m: ArrayLike) -> Floats:
 
 
 def _look_up(table: str, cosmology: Cosmology, mass: Floats) -> Floats:
-    """Interpolate one of the tables of `_Variance`, at masses in Msun."""
+    """Interpolate one of the tables of `_Variance`.
+
+    Args:
+        table: "ln_sigma" or "slope".
+        cosmology: One, or those of a batch, which give a row each.
+        mass: The masses, in Msun.
+    """
     ln_radius = _ln_radius(cosmology, mass)
     if not isinstance(cosmology, Cosmologies):
         return np.interp(ln_radius, _LN_RADIUS, getattr(_variance(cosmology), table))
@@ -72,7 +83,12 @@ def _look_up(table: str, cosmology: Cosmology, mass: Floats) -> Floats:
 
 
 def _ln_radius(cosmology: Cosmology, mass: Floats) -> Floats:
-    """The logarithm of the comoving radius, in Mpc, that holds `mass` Msun."""
+    """The natural logarithm of the comoving radius, in Mpc, that holds a mass on average.
+
+    Args:
+        cosmology: Gives the mean density of matter.
+        mass: The masses, in Msun. Any that lies beyond the table of radii is refused.
+    """
     unit = 4 * math.pi / 3 * cosmology.matter_density
     low = np.max(unit) * math.exp(3 * _LN_RADIUS[0])
     high = np.min(unit) * math.exp(3 * _LN_RADIUS[-1])
@@ -86,22 +102,28 @@ def _ln_radius(cosmology: Cosmology, mass: Floats) -> Floats:
 
 @lru_cache(maxsize=64)
 def _variance(cosmology: Cosmology) -> _Variance:
+    """The tables of sigma and its slope today, and the spectrum's amplitude.
+
+    Args:
+        cosmology: A single one, whose `sigma_8` sets the normalisation.
+    """
     integrate, to_values, to_slopes = _matrices()
     spectrum = np.exp((3 + cosmology.n_s) * _LN_K) * transfer_function(cosmology, _K) ** 2
     at_nodes = np.log(integrate @ spectrum) / 2
     ln_sigma = to_values @ at_nodes
-    ln_scale = math.log(cosmology.sigma_8) - np.interp(
-        math.log(800 / cosmology.h0), _LN_RADIUS, ln_sigma
-    )
+    ln_radius_8 = math.log(800 / cosmology.h0)  # 8 Mpc/h, in Mpc
+    ln_scale = math.log(cosmology.sigma_8) - np.interp(ln_radius_8, _LN_RADIUS, ln_sigma)
     return _Variance(math.exp(2 * ln_scale), ln_sigma + ln_scale, to_slopes @ at_nodes)
 
 
 @cache
 def _matrices() -> tuple[Floats, Floats, Floats]:
     """From the spectrum to variances at the nodes; from nodes to the table's values and slopes."""
-    centre, half = (_LN_RADIUS[-1] + _LN_RADIUS[0]) / 2, (_LN_RADIUS[-1] - _LN_RADIUS[0]) / 2
+    centre = (_LN_RADIUS[-1] + _LN_RADIUS[0]) / 2
+    half = (_LN_RADIUS[-1] - _LN_RADIUS[0]) / 2
     nodes = chebyshev.chebpts1(_NODES)
-    integrate = _LN_K_STEP * _top_hat_squared(np.outer(np.exp(centre + half * nodes), _K))
+    radii = np.exp(centre + half * nodes)
+    integrate = _LN_K_STEP * _top_hat_squared(np.outer(radii, _K))
     series = np.linalg.inv(chebyshev.chebvander(nodes, _NODES - 1))
     table = (_LN_RADIUS - centre) / half
     to_values = chebyshev.chebvander(table, _NODES - 1) @ series
@@ -111,6 +133,7 @@ def _matrices() -> tuple[Floats, Floats, Floats]:
 
 def _top_hat_squared(x: Floats) -> Floats:
     """A sphere's squared window at x = kR, fading into its mean where the grid would alias it."""
-    resolved = np.exp(-((x / 25) ** 8))
+    damping = (x / 25) ** 8
+    window = 3 * spherical_jn(1, x) / x
     mean = 4.5 * (1 + x**2) / x**6
-    return resolved * (3 * spherical_jn(1, x) / x) ** 2 - np.expm1(-((x / 25) ** 8)) * mean
+    return np.exp(-damping) * window**2 - np.expm1(-damping) * mean

@@ -66,7 +66,8 @@ class CosmologySettings:
             params: A point's parameters.
         """
         name = "planck18" if params.get("planck18") else "wmap9"
-        return _from_marks(name, *(params.get(f"cosmology_{each}") for each in _CENTRAL_VALUES))
+        central_values = [params.get(f"cosmology_{each}") for each in _CENTRAL_VALUES]
+        return _from_marks(name, *central_values)
 
     def at(self, params: Mapping[str, float]) -> Cosmology:
         """The cosmology at a point.
@@ -83,7 +84,12 @@ _from_marks = lru_cache(maxsize=16)(CosmologySettings)
 
 @lru_cache(maxsize=4096)
 def _at(settings: CosmologySettings, *normals: float) -> Cosmology:
-    """Kept, because the same draws are compared with one data set after another."""
+    """The cosmology at a point. It is cached, as the same draws meet one data set after another.
+
+    Args:
+        settings: The measurement, and any central values that replace its own.
+        *normals: The values of `c1` to `c6`.
+    """
     measured = MEASURED[settings.name]
     values = list(measured.at(np.array(normals)))
     centre = measured.at(np.zeros(6))

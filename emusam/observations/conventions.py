@@ -43,10 +43,18 @@ def stellar_mass_scatter(z: float) -> float:
     """The usual random error of a stellar mass at redshift `z`, in dex.
 
     It is 0.07 + 0.071 z, and at most 0.3 (Behroozi et al. 2019).
+
+    Args:
+        z: The redshift.
     """
     return min(0.07 + 0.071 * z, 0.3)
 
 
 def survey_name(name: str) -> str:
-    """The survey that a set belongs to, as it stands in parameters' names: all before "_z4"."""
-    return re.sub(r"\W", "_", re.split(r"_z\d", name)[0])
+    """The survey that a set belongs to, as it stands in parameters' names: all before "_z4".
+
+    Args:
+        name: The data set's name.
+    """
+    survey = re.split(r"_z\d", name)[0]
+    return re.sub(r"\W", "_", survey)

@@ -48,9 +48,12 @@ class Projections:
         """
         points = np.column_stack([np.ravel(draws[name]) for name in space.names])
         scaled = Scaling.of(space).scale(points) / _widths(space)
-        variances, vectors = np.linalg.eigh(np.atleast_2d(np.cov(scaled, rowvar=False, bias=True)))
+        covariance = np.atleast_2d(np.cov(scaled, rowvar=False, bias=True))
+        variances, vectors = np.linalg.eigh(covariance)
+        # An eigenvector's sign is arbitrary, so its largest component is made positive.
         largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(len(space))]
-        return cls(space, variances.clip(0), (vectors * np.sign(largest)).T)
+        directions = (vectors * np.sign(largest)).T
+        return cls(space, variances.clip(0), directions)
 
     def terms(self, index: int) -> list[tuple[str, float]]:
         """The parameters that give over a tenth of a projection's variance, with signed shares.
@@ -80,14 +83,11 @@ class Projections:
 
     def table(self) -> Table:
         """The paper's table, with the sign of each parameter's part added."""
-        rows = tuple(
-            (
-                f"{index:>2}:  " + "  ".join(f"{share:+.2f} {n}" for n, share in self.terms(index)),
-                f"{variance:#.2g}",
-            )
-            for index, variance in enumerate(self.variances)
-        )
-        return Table(("projection: shares of its variance", "variance"), rows)
+        rows = []
+        for index, variance in enumerate(self.variances):
+            shares = "  ".join(f"{share:+.2f} {name}" for name, share in self.terms(index))
+            rows.append((f"{index:>2}:  {shares}", f"{variance:#.2g}"))
+        return Table(("projection: shares of its variance", "variance"), tuple(rows))
 
 
 def perturbed_models(run: Run, index: int, steps: Sequence[float] = STEPS) -> Floats:
@@ -107,7 +107,9 @@ def perturbed_models(run: Run, index: int, steps: Sequence[float] = STEPS) -> Fl
     points = [projections.perturb(run.posterior.best_params, index, step) for step in steps]
     is_run = np.ones(len(points), dtype=bool)
     if analysis.is_external:
-        values = np.array([[point[name] for name in space.names] for point in points])
+        values = np.empty((len(points), len(space)))
+        for row, point in enumerate(points):
+            values[row] = [point[name] for name in space.names]
         is_run = np.isfinite(space.log_prior(values))
     models = np.full((len(points), len(analysis.vector)), np.nan)
     if is_run.any():
@@ -117,5 +119,5 @@ def perturbed_models(run: Run, index: int, steps: Sequence[float] = STEPS) -> Fl
 
 
 def _widths(space: ParameterSpace) -> Floats:
-    """The paper's unit for each parameter, in those of `Scaling`."""
+    """The paper's unit for each parameter of `space`, in the units of `Scaling`."""
     return np.where(Scaling.of(space).gaussian, 1.0, np.sqrt(12))

@@ -25,7 +25,12 @@ class Stopped(Exception):
 
 
 def suggest(name: str, valid: Iterable[str]) -> str:
-    """Offer the valid name nearest to a wrong one, or else all of them."""
+    """Offer the valid name nearest to a wrong one, or else all of them.
+
+    Args:
+        name: The name that was given.
+        valid: The names that are allowed.
+    """
     choices = {choice.lower(): choice for choice in valid}
     nearest = get_close_matches(name.lower(), choices, n=1)
     if nearest:

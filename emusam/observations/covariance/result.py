@@ -17,6 +17,7 @@ from emusam.runtime.errors import InputError
 from emusam.runtime.reprs import brief
 
 FORMAT_VERSION = 1
+_DATA_ARRAYS = ("low", "high", "phi", "covariance")
 _OWN_ARRAYS = ("model_phi", "occupation_draws", "error_draws")
 
 
@@ -80,9 +81,14 @@ class SurveyCovariance:
         return found
 
     def apply_to(self, data: MassFunction) -> MassFunction:
-        """`data` with this covariance. Its bins must be among those it was computed for."""
+        """A mass function, with this covariance in place of its own.
+
+        Args:
+            data: Its bins and densities must be among those that the covariance was computed for.
+        """
         own = self.measured
-        nearest = np.abs(data.log10_mass[:, np.newaxis] - own.log10_mass).argmin(axis=1)
+        separation = np.abs(data.log10_mass[:, np.newaxis] - own.log10_mass)
+        nearest = separation.argmin(axis=1)
         same = np.isclose(own.log10_mass[nearest], data.log10_mass, rtol=0, atol=EDGE_TOLERANCE)
         same &= np.isclose(own.phi[nearest], data.phi, rtol=1e-3, atol=0)
         if not same.all():
@@ -95,25 +101,33 @@ class SurveyCovariance:
     def __str__(self) -> str:
         state = "settled" if self.settled else "had not settled"
         spreads = self.occupation_draws.std(axis=0, ddof=1)
-        fitted = zip(Occupation._fields, self.occupation, spreads, strict=True)
         lines = [
             f"The occupation fit {state} after {self.turns} turns,"
-            f" with χ² = {self.chi_squared:.1f} for {len(self.data)} bins.",
-            *(f"  {name:<10}{value:8.3f} ± {spread:.3f}" for name, value, spread in fitted),
-            "Errors, as a share of the measured density:",
-            "  log10 M  Poisson     halo  large-scale    total  total is uncertain by",
+            f" with χ² = {self.chi_squared:.1f} for {len(self.data)} bins."
         ]
+        for name, value, spread in zip(Occupation._fields, self.occupation, spreads, strict=True):
+            lines.append(f"  {name:<10}{value:8.3f} ± {spread:.3f}")
+        lines.append("Errors, as a share of the measured density:")
+        lines.append("  log10 M  Poisson     halo  large-scale    total  total is uncertain by")
         matrices = (*self.terms[:3], self.terms.total)
         phi = np.where(self.data.phi > 0, self.data.phi, np.nan)
         shares = np.sqrt([np.diag(term) for term in matrices]) / phi
         rows = zip(self.data.log10_mass, *shares, self.error_uncertainty, strict=True)
-        lines += ["{:9.2f}{:9.1%}{:9.1%}{:13.1%}{:9.1%}{:23.0%}".format(*row) for row in rows]
+        for log10_mass, poisson, halo, large_scale, total, uncertainty in rows:
+            lines.append(
+                f"{log10_mass:9.2f}{poisson:9.1%}{halo:9.1%}{large_scale:13.1%}"
+                f"{total:9.1%}{uncertainty:23.0%}"
+            )
         return "\n".join(lines)
 
     def save(self, path: str | Path) -> None:
-        """Store everything as HDF5. The array `covariance` is the total."""
+        """Store everything as HDF5. The array `covariance` is the total.
+
+        Args:
+            path: The file to write.
+        """
         data = self.measured
-        arrays = {name: getattr(data, name) for name in ("low", "high", "phi", "covariance")}
+        arrays = {name: getattr(data, name) for name in _DATA_ARRAYS}
         arrays |= {f"terms/{name}": term for name, term in self.terms._asdict().items()}
         arrays |= {name: getattr(self, name) for name in _OWN_ARRAYS}
         meta = {
@@ -127,16 +141,23 @@ class SurveyCovariance:
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
-        """Read what `save` stored."""
+        """Read what `save` stored.
+
+        Args:
+            path: The HDF5 file.
+        """
         stored = files.load(path, "covariance", FORMAT_VERSION)
-        arrays, meta = stored.arrays, stored.meta
-        table = meta["data"] | {name: arrays[name] for name in ("low", "high", "phi", "covariance")}
+        arrays = stored.arrays
+        meta = stored.meta
+        table = meta["data"] | {name: arrays[name] for name in _DATA_ARRAYS}
+        terms = [arrays[f"terms/{name}"] for name in Terms._fields]
+        own_arrays = {name: arrays[name] for name in _OWN_ARRAYS}
         return cls(
             data=MassFunction(**table),
-            terms=Terms(*(arrays[f"terms/{name}"] for name in Terms._fields)),
+            terms=Terms(*terms),
             occupation=Occupation(**meta["occupation"]),
             turns=meta["turns"],
             settled=meta["settled"],
             settings=meta["settings"],
-            **{name: arrays[name] for name in _OWN_ARRAYS},
+            **own_arrays,
         )

@@ -41,7 +41,9 @@ def find_bins(sample: Sample, units: Units, are_counts: bool = True) -> Bins:
     """
     edges = sample.mass_intervals()
     if "mass_low" in sample.roles:
-        edges = np.array([_log10_mass(sample, role, units) for role in ("mass_low", "mass_high")])
+        lower_edges = _log10_mass(sample, "mass_low", units)
+        upper_edges = _log10_mass(sample, "mass_high", units)
+        edges = np.array([lower_edges, upper_edges])
     if edges is not None:
         low, high = np.sort(edges, axis=0) if units.is_magnitude else edges
         if are_counts:
@@ -64,6 +66,13 @@ def find_bins(sample: Sample, units: Units, are_counts: bool = True) -> Bins:
 
 
 def _without_overlaps(sample: Sample, low: Floats, high: Floats) -> Bins:
+    """The bins, each narrowed about its centre where it overlaps a neighbour.
+
+    Args:
+        sample: The rows and columns that are read.
+        low: The lower edges, in log10 of the table's unit or in magnitudes.
+        high: The upper edges, in the same unit.
+    """
     centre = (low + high) / 2
     half = (high - low) / 2
     excess = half - _trimmed(centre, half)
@@ -74,13 +83,23 @@ def _without_overlaps(sample: Sample, low: Floats, high: Floats) -> Bins:
 
 
 def _log10_mass(sample: Sample, role: str, units: Units) -> Floats:
-    reading, column, values = sample.reading, sample.roles[role], sample.values(role)
+    """A column of centres or edges, in log10 of the table's unit or in magnitudes.
+
+    Args:
+        sample: The rows and columns that are read.
+        role: The column's role: "mass", "mass_low" or "mass_high".
+        units: Those of the table.
+    """
+    reading = sample.reading
+    column = sample.roles[role]
+    values = sample.values(role)
     if not np.isfinite(values).all():
         line = sample.rows[np.isfinite(values).argmin()].line
         lacking = "magnitude" if units.is_magnitude else "mass"
         raise reading.error(f"{column} has no {lacking}; give one, or put # before the line", line)
     if units.is_magnitude:
-        if not (is_galaxy := (_MAGNITUDES[0] < values) & (values < _MAGNITUDES[1])).all():
+        is_galaxy = (_MAGNITUDES[0] < values) & (values < _MAGNITUDES[1])
+        if not is_galaxy.all():
             bad = is_galaxy.argmin()
             raise reading.ask(
                 f"{values[bad]:g} in {column}, line {sample.rows[bad].line}, is no galaxy's"
@@ -106,7 +125,15 @@ def _log10_mass(sample: Sample, role: str, units: Units) -> Floats:
 
 
 def _log10_rate(sample: Sample, role: str, values: Floats) -> Floats:
-    """Star formation rates and their logarithms overlap, so the table must say which it has."""
+    """A column of star formation rates, in log10 Msun/yr.
+
+    The ranges of rates and of their logarithms overlap, so the table must say which it has.
+
+    Args:
+        sample: The rows and columns that are read.
+        role: The column's role: "mass", "mass_low" or "mass_high".
+        values: Its numbers, in Msun/yr or log10 Msun/yr.
+    """
     reading = sample.reading
     column = sample.roles[role]
     said = statements.simplified(reading.hints.mass_unit or column.text)
@@ -133,14 +160,24 @@ def _log10_rate(sample: Sample, role: str, values: Floats) -> Floats:
 
 
 def _distance_to_neighbour(centre: Floats) -> Floats:
+    """How far each bin's `centre` lies from the nearest other one, in dex or magnitudes."""
     order = np.argsort(centre)
     gaps = np.diff(centre[order], prepend=-np.inf, append=np.inf)
     return np.minimum(gaps[:-1], gaps[1:])[np.argsort(order)]
 
 
 def _stated_width(sample: Sample, centre: Floats, unit: str) -> Floats | None:
-    reading, roles = sample.reading, sample.roles
-    reading.overriding("bin_width", stated := statements.bin_widths(reading.prose, unit))
+    """The bins' full widths, if a hint, a column or the text gives them.
+
+    Args:
+        sample: The rows and columns that are read.
+        centre: The bins' centres, in log10 of the table's unit or in magnitudes.
+        unit: That of the widths: "dex" or "mag".
+    """
+    reading = sample.reading
+    roles = sample.roles
+    stated = statements.bin_widths(reading.prose, unit)
+    reading.overriding("bin_width", stated)
     if reading.hints.bin_width is not None:
         return np.full(len(centre), reading.hints.bin_width)
     if "width" in roles:
@@ -149,13 +186,23 @@ def _stated_width(sample: Sample, centre: Floats, unit: str) -> Floats | None:
         return 2 * sample.values("half_width")
     if "spacing" in roles:
         return _full_width(sample, centre)
-    return np.full(len(centre), stated.pop()) if len(stated) == 1 else None
+    if len(stated) == 1:
+        return np.full(len(centre), stated.pop())
+    return None
 
 
 def _full_width(sample: Sample, centre: Floats) -> Floats:
-    """A column of full or half widths: whichever makes neighbouring bins meet."""
-    column, values, order = sample.roles["spacing"], sample.values("spacing"), np.argsort(centre)
-    filled = (values[order][:-1] + values[order][1:]) / 2 / np.diff(centre[order])
+    """Full widths, from a column of full or half ones: whichever makes neighbouring bins meet.
+
+    Args:
+        sample: The rows and columns that are read.
+        centre: The bins' centres, in log10 of the table's unit or in magnitudes.
+    """
+    column = sample.roles["spacing"]
+    values = sample.values("spacing")
+    order = np.argsort(centre)
+    mean_of_neighbours = (values[order][:-1] + values[order][1:]) / 2
+    filled = mean_of_neighbours / np.diff(centre[order])
     for factor, kind in ((1, "full"), (2, "half")):
         if filled.size and abs(factor * np.quantile(filled, 0.75) - 1) < _ROUNDING:
             sample.reading.note(f"{column} holds {kind} widths, as they make the bins meet")
@@ -167,6 +214,13 @@ def _full_width(sample: Sample, centre: Floats) -> Floats:
 
 
 def _width_from_spacing(sample: Sample, centre: Floats, units: Units) -> Floats:
+    """The median spacing of the centres, as every bin's width in dex or magnitudes.
+
+    Args:
+        sample: The rows and columns that are read.
+        centre: The bins' centres, in log10 of the table's unit or in magnitudes.
+        units: Those of the table.
+    """
     gaps = np.diff(np.unique(centre))
     step = float(np.quantile(gaps, 0.5, method="lower")) if gaps.size else 0.0
     if not step or (units.per == "bin" and not np.allclose(gaps, step, rtol=0.02)):
@@ -176,14 +230,28 @@ def _width_from_spacing(sample: Sample, centre: Floats, units: Units) -> Floats:
 
 
 def _trimmed(centre: Floats, half: Floats) -> Floats:
-    """Half widths, less any overlap with a neighbour."""
+    """Half widths, less any overlap with a neighbour.
+
+    Args:
+        centre: The bins' centres, in log10 of the table's unit or in magnitudes.
+        half: Their half widths, in dex or magnitudes.
+    """
     order = np.argsort(centre)
     overlap = (centre + half)[order][:-1] - (centre - half)[order][1:]
     overlap = np.pad(overlap.clip(min=0), 1)
-    return half - np.maximum(overlap[:-1], overlap[1:])[np.argsort(order)] / 2
+    worst_overlap = np.maximum(overlap[:-1], overlap[1:])
+    return half - worst_overlap[np.argsort(order)] / 2
 
 
 def _check_apart(sample: Sample, low: Floats, high: Floats, tolerance: float) -> None:
+    """Refuse bins that have no width, or that overlap.
+
+    Args:
+        sample: The rows and columns that are read.
+        low: The lower edges, in log10 of the table's unit or in magnitudes.
+        high: The upper edges, in the same unit.
+        tolerance: The overlap that is allowed, in dex or magnitudes.
+    """
     lines = np.array([row.line for row in sample.rows])
     has_width = np.isfinite(high - low) & (low < high)
     if not has_width.all():
@@ -192,9 +260,12 @@ def _check_apart(sample: Sample, low: Floats, high: Floats, tolerance: float) ->
     order = np.argsort(low, kind="stable")
     overlaps = low[order][1:] < high[order][:-1] - tolerance
     if overlaps.any():
-        first, second = order[overlaps.argmax() :][:2]
+        place = overlaps.argmax()
+        first = order[place]
+        second = order[place + 1]
+        shared_mass = (low[second] + min(high[first], high[second])) / 2
         raise sample.reading.error(
             f"the bins on lines {lines[first]} and {lines[second]} overlap, at log10 mass"
-            f" {(low[second] + min(high[first], high[second])) / 2:.2f}; correct their limits, or"
+            f" {shared_mass:.2f}; correct their limits, or"
             " keep one, as a galaxy must not be counted twice"
         )

@@ -46,17 +46,28 @@ _EDGES = re.compile(
 
 
 def check_meaning(sample: Sample, quantity: str) -> None:
-    """Refuse, or warn of, densities that the text says are not a plain mass function."""
-    reading, roles = sample.reading, sample.roles
-    own, text = simplified(roles["phi"].text), _text(sample, "phi", "mass")
-    if found := _CUMULATIVE.search(text):
+    """Refuse, or warn of, densities that the text says are not a plain mass function.
+
+    Args:
+        sample: The rows and columns that are read.
+        quantity: What is binned, such as "stellar" or "uv".
+    """
+    reading = sample.reading
+    roles = sample.roles
+    own = simplified(roles["phi"].text)
+    text = _text(sample, "phi", "mass")
+    found = _CUMULATIVE.search(text)
+    if found:
         doubt = f'the text has "{found[0]}", but only densities in bins can be fitted'
         if _CUMULATIVE.search(own) or not (_DIFFERENTIAL.search(text) or "skip" in roles):
             raise reading.error(f"{doubt}; take the differences between rows, and say so")
         if "skip" not in roles:
             reading.warn(f"{doubt}; they are taken to be that")
     is_per_volume = "pc" in _NO_DENSITY.sub("", text)
-    if found := _WEIGHTED.search(own) or (None if is_per_volume else _NO_DENSITY.search(text)):
+    found = _WEIGHTED.search(own)
+    if not found and not is_per_volume:
+        found = _NO_DENSITY.search(text)
+    if found:
         raise reading.error(
             f'the text has "{found[0]}"; give numbers of galaxies per comoving Mpc^3'
         )
@@ -65,31 +76,45 @@ def check_meaning(sample: Sample, quantity: str) -> None:
             "the text speaks of proper volumes; divide the densities by (1 + z)^3 unless they are"
             ' comoving already, and then add phi_unit, such as "Mpc^-3"'
         )
-    is_lone = "mass" in roles and sample.mass_intervals() is None
-    if is_lone and not _CENTRES.search(text) and (found := _EDGES.search(text)):
+    is_read_as_centres = "mass" in roles and sample.mass_intervals() is None
+    found = _EDGES.search(text)
+    if found and is_read_as_centres and not _CENTRES.search(text):
         raise reading.error(
             f'the text has "{found[0]}", but {roles["mass"]} would be read as the centres;'
             " give both edges of each bin, or its centre"
         )
-    if quantity == "uv" and not reading.is_standard and (found := _OTHER_LIGHT.search(text)):
+    found = _OTHER_LIGHT.search(text)
+    if found and quantity == "uv" and not reading.is_standard:
         reading.warn(f'the text has "{found[0]}", but the model has AB magnitudes, dimmed by dust')
 
 
 def error_sigmas(sample: Sample, role: str) -> float:
-    """How many standard deviations the errors in the column of this role span."""
-    reading, text = sample.reading, _text(sample, role)
+    """How many standard deviations the errors in a column span.
+
+    Args:
+        sample: The rows and columns that are read.
+        role: The column's role, such as "error" or "phi_low".
+    """
+    reading = sample.reading
+    text = _text(sample, role)
     levels = _levels(simplified(sample.roles[role].text), _ERROR_LEVELS)
     if _VARIANCES.search(text):
         raise reading.error("the text says that the errors are squared; give their square roots")
-    stated = {
-        sigmas or round(NormalDist().inv_cdf(0.5 + share / 2), 2)
-        for sigmas, share in levels or _levels(text, _ERROR_LEVELS)
-    }
+    if not levels:
+        levels = _levels(text, _ERROR_LEVELS)
+    stated = set()
+    for sigmas, confidence in levels:
+        if sigmas:
+            stated.add(sigmas)
+        else:
+            stated.add(round(NormalDist().inv_cdf(0.5 + confidence / 2), 2))
     reading.overriding("error_sigmas", stated)
-    if (given := reading.hints.error_sigmas) is not None:
+    given = reading.hints.error_sigmas
+    if given is not None:
         reading.note(f"divided the errors by {given:g}, to make them one sigma")
         return given
-    if others := {each for each in stated if abs(each - 1) > 0.05}:
+    others = {each for each in stated if abs(each - 1) > 0.05}
+    if others:
         doubt = (
             f"the text speaks of errors of {max(others):g} sigma; add error_sigmas={max(others):g}"
             f" if {sample.roles[role]} holds those, or else error_sigmas=1"
@@ -101,20 +126,32 @@ def error_sigmas(sample: Sample, role: str) -> float:
 
 
 def error_kinds(sample: Sample) -> set[str]:
-    """The values of the hint `errors_in` that the text gives, unless it may mean another column."""
-    is_clear = not (sample.reading.is_standard or sample.roles.keys() & {"skip", "cosmic_variance"})
-    text = _text(sample) if is_clear else ""
+    """The values of the hint `errors_in` that the text gives, unless it may mean another column.
+
+    Args:
+        sample: The rows and columns that are read.
+    """
+    if sample.reading.is_standard or sample.roles.keys() & {"skip", "cosmic_variance"}:
+        return set()
+    text = _text(sample)
     return {kind for kind, pattern in _ERROR_KINDS.items() if re.search(pattern, text)}
 
 
 def limit_confidence(sample: Sample) -> float | None:
-    """The confidence of the upper limits, if a hint or the text gives one other than 84%."""
+    """The confidence of the upper limits, if a hint or the text gives one other than 84%.
+
+    Args:
+        sample: The rows and columns that are read.
+    """
     reading = sample.reading
-    stated = {
-        share or round(NormalDist().cdf(sigmas), 3)
-        for sigmas, share in _levels(_text(sample), _LIMIT_LEVELS)
-        if sigmas != 1 and share != 0.84
-    }
+    stated = set()
+    for sigmas, confidence in _levels(_text(sample), _LIMIT_LEVELS):
+        if sigmas == 1 or confidence == 0.84:
+            continue
+        if confidence:
+            stated.add(confidence)
+        else:
+            stated.add(round(NormalDist().cdf(sigmas), 3))
     reading.overriding("limit_confidence", stated)
     if reading.hints.limit_confidence is not None or not stated:
         return reading.hints.limit_confidence
@@ -126,12 +163,26 @@ def limit_confidence(sample: Sample) -> float | None:
 
 
 def _text(sample: Sample, *roles: str) -> str:
-    """The prose, and what is said of the columns with these roles."""
+    """The table's prose and what is said of some columns, as one simplified string.
+
+    Args:
+        sample: The rows and columns that are read.
+        *roles: The roles of those columns. Any that the table lacks is passed over.
+    """
     columns = [sample.roles[role].text for role in roles if role in sample.roles]
     return " ; ".join(map(simplified, [*sample.reading.prose, *columns]))
 
 
 def _levels(text: str, patterns: tuple[str, ...]) -> list[tuple[float, float]]:
-    """Each level as (sigmas, share), of which the one that is not written is 0."""
-    found = (groups for pattern in patterns for groups in re.findall(pattern, text))
-    return [(float(sigmas or 0), float("".join(rest) or 0) / 100) for sigmas, *rest in found]
+    """Each stated level as (sigmas, confidence), of which the one that is not written is 0.
+
+    Args:
+        text: Simplified text.
+        patterns: Each captures a number of standard deviations first, and then percentages.
+    """
+    levels = []
+    for pattern in patterns:
+        for sigmas, *percentages in re.findall(pattern, text):
+            percent = float("".join(percentages) or 0)
+            levels.append((float(sigmas or 0), percent / 100))
+    return levels

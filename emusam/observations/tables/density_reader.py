@@ -38,7 +38,10 @@ def interpret_densities(reading: Reading) -> MassFunction:
     z = subject.find_redshift(sample)
     bins = find_bins(sample, units)
     found = find_densities(sample)
-    imf, imf_shift = subject.find_imf(reading) if quantity in ("stellar", "sfr") else ("", 0.0)
+    imf = ""
+    imf_shift = 0.0
+    if quantity in ("stellar", "sfr"):
+        imf, imf_shift = subject.find_imf(reading)
     shift = units.mass_shift + imf_shift
     usable, limits = usable_rows(sample, found, bins.centre + units.log10_mass_unit)
     inside = in_range(reading, bins.centre + shift, usable | (limits > 0))
@@ -48,6 +51,14 @@ def interpret_densities(reading: Reading) -> MassFunction:
     def from_rows(
         chosen: Bools, phi: Floats, covariance: Floats, asymmetry: Floats | None
     ) -> MassFunction:
+        """Some of the rows as a mass function per Mpc^3 per dex or magnitude, with rising bins.
+
+        Args:
+            chosen: Whether to take each row.
+            phi: Every row's density, in the table's unit.
+            covariance: That of the chosen rows alone, in the square of that unit.
+            asymmetry: For every row's error bar, the upper less the lower part, over their sum.
+        """
         order = np.argsort(bins.centre[chosen])
         rows = np.flatnonzero(chosen)[order]
         covariance = covariance[np.ix_(order, order)] * np.outer(factor[rows], factor[rows])
@@ -75,7 +86,8 @@ def interpret_densities(reading: Reading) -> MassFunction:
             return replace(upper_limits, notes=reading.notes)
 
     covariance = _covariance(reading, found, keep, usable)
-    data = from_rows(keep, found.phi, covariance, None if hints.covariance else found.asymmetry)
+    asymmetry = None if hints.covariance else found.asymmetry
+    data = from_rows(keep, found.phi, covariance, asymmetry)
     if not (data.phi > 0).all():
         raise reading.ask(_OUT_OF_RANGE)
     data = replace(data, upper_limits=upper_limits)
@@ -90,7 +102,11 @@ def interpret_densities(reading: Reading) -> MassFunction:
 
 
 def _quantity_and_units(sample: Sample) -> tuple[str, Units]:
-    """What is binned, and the table's units. All that is open about them is asked at once."""
+    """What is binned, and the table's units. All that is open about them is asked at once.
+
+    Args:
+        sample: The rows and columns that are read.
+    """
     about_quantity: list[str] = []
     about_units: list[str] = []
     quantity = subject.find_quantity(sample, about_quantity)
@@ -106,22 +122,41 @@ def _quantity_and_units(sample: Sample) -> tuple[str, Units]:
 
 
 def _to_per_dex(reading: Reading, units: Units, bins: Bins) -> Floats:
-    factors = {
-        "dex": (np.ones_like(bins.width), ""),
-        "mag": (np.ones_like(bins.width), ""),
-        "ln": (np.full_like(bins.width, math.log(10)), "multiplied by ln 10"),
-        "bin": (1 / bins.width, "divided by the width of each bin"),
-        "mass": (math.log(10) * 10**bins.centre, "multiplied by M ln 10"),
-    }
-    factor, action = factors[units.per]
-    if action:
-        reading.note(f"from densities per {units.per} to densities per dex: {action}")
+    """The factor that makes each row's density one per dex, or leaves it per magnitude.
+
+    Args:
+        reading: The opened table.
+        units: Those of the table.
+        bins: The rows' bins.
+    """
+    if units.per in ("dex", "mag"):
+        return np.ones_like(bins.width)
+    if units.per == "ln":
+        factor = np.full_like(bins.width, math.log(10))
+        action = "multiplied by ln 10"
+    elif units.per == "bin":
+        factor = 1 / bins.width
+        action = "divided by the width of each bin"
+    else:
+        factor = math.log(10) * 10**bins.centre
+        action = "multiplied by M ln 10"
+    reading.note(f"from densities per {units.per} to densities per dex: {action}")
     return factor
 
 
 def _covariance(reading: Reading, found: Densities, keep: Bools, usable: Bools) -> Floats:
-    if file := reading.hints.covariance:
-        path = expanded(file)
+    """The covariance of the rows that are kept, in the square of the table's unit.
+
+    It is zero if the table has no errors, or if a survey's covariance is to replace it.
+
+    Args:
+        reading: The opened table.
+        found: The table's densities and errors.
+        keep: Whether each row is usable and within the range of masses.
+        usable: Whether each row holds a measured density.
+    """
+    if reading.hints.covariance:
+        path = expanded(reading.hints.covariance)
         if not is_survey_file(path):
             return table_covariance(reading, path, found, keep, usable)
     elif found.error is not None:

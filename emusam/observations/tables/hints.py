@@ -126,7 +126,11 @@ class TableHints:
 
     @classmethod
     def from_keywords(cls, hints: Mapping[str, Any]) -> Self:
-        """Check a caller's keywords, and offer the nearest name for a wrong one."""
+        """Check a caller's keywords, and offer the nearest name for a wrong one.
+
+        Args:
+            hints: Values by the names of this class's attributes.
+        """
         names = [field.name for field in fields(cls)]
         for key in hints:
             if key not in names:
@@ -137,7 +141,9 @@ class TableHints:
     @property
     def redshift(self) -> float | None:
         """`z`, or else the middle of `z_range`."""
-        return sum(self.z_range) / 2 if self.z is None and self.z_range else self.z
+        if self.z is None and self.z_range:
+            return sum(self.z_range) / 2
+        return self.z
 
     def given(self) -> dict[str, Any]:
         """The hints that are set."""
@@ -146,6 +152,12 @@ class TableHints:
 
 
 def _checked(key: str, value: Any) -> Any:
+    """A hint's value in its standard form. One of the wrong type or range is refused.
+
+    Args:
+        key: The hint's name.
+        value: As the user gave it.
+    """
     names_a_class = key in ("quantity", "statistic") and ":" in str(value)
     if key in _CHOICES and not names_a_class:
         return _choice(key, value, _CHOICES[key])
@@ -173,6 +185,13 @@ def _checked(key: str, value: Any) -> Any:
 
 
 def _choice(key: str, value: Any, choices: tuple[str, ...]) -> str:
+    """The choice that a value spells, whatever its case, spaces and hyphens.
+
+    Args:
+        key: What to call the hint in an error.
+        value: As the user gave it.
+        choices: The words that are allowed.
+    """
     word = str(value).lower().replace(" ", "_").replace("-", "_")
     if word not in choices:
         raise InputError(f"{key} cannot be {value!r}; {suggest(word, choices)}")
@@ -180,6 +199,11 @@ def _choice(key: str, value: Any, choices: tuple[str, ...]) -> str:
 
 
 def _columns(value: Any) -> tuple[str, ...] | dict[str, int | str]:
+    """The hint `columns`, with each of its roles checked.
+
+    Args:
+        value: A list of roles from the left, or a map from roles to column names or numbers.
+    """
     if isinstance(value, Mapping):
         return {_choice("a role in columns", role, ROLES): place for role, place in value.items()}
     if not isinstance(value, list | tuple):
@@ -188,6 +212,12 @@ def _columns(value: Any) -> tuple[str, ...] | dict[str, int | str]:
 
 
 def _numbers(key: str, value: Any) -> tuple[float, ...]:
+    """A hint that holds numbers, as a tuple. A range must rise.
+
+    Args:
+        key: The hint's name.
+        value: One number, or a list of them.
+    """
     items = list(value) if isinstance(value, list | tuple) else [value]
     if not all(isinstance(item, Real) for item in items):
         raise InputError(f"{key} = {value!r} must be a list of numbers")

@@ -23,7 +23,11 @@ _SHOWN_COLUMNS = 14
 
 
 def expanded(name: str | Path) -> Path:
-    """A user's path, with its ~ expanded."""
+    """A user's path, with its ~ expanded.
+
+    Args:
+        name: The path as it was given.
+    """
     try:
         if "\0" not in str(name):
             return Path(name).expanduser()
@@ -44,15 +48,21 @@ class Reading:
 
     @classmethod
     def open(cls, source: Any, hints: TableHints) -> Self:
-        """Find the rows and the columns of a file, or of an astropy table."""
+        """Find the rows and the columns of a file, or of an astropy table.
+
+        Args:
+            source: The file's path, or the table.
+            hints: What the user says about it.
+        """
         if hasattr(source, "colnames"):
-            path = Path(
-                re.sub(r"[^\w.+-]", "_", str(source.meta.get("name") or "table")) + ".table"
-            )
+            name = str(source.meta.get("name") or "table")
+            path = Path(re.sub(r"[^\w.+-]", "_", name) + ".table")
             layout, columns = open_tables([source], path)
         else:
-            layout, columns = open_file(path := expanded(source))
-        return cls(path, hints, layout, columns, [(logging.INFO, note) for note in layout.notes])
+            path = expanded(source)
+            layout, columns = open_file(path)
+        record = [(logging.INFO, note) for note in layout.notes]
+        return cls(path, hints, layout, columns, record)
 
     @cached_property
     def is_standard(self) -> bool:
@@ -75,9 +85,17 @@ class Reading:
         return tuple(lines)
 
     def entry(self, key: str) -> str:
-        """The value of a `key: value` line, or nothing."""
+        """The value of the first `key: value` line, or "" if there is none.
+
+        Args:
+            key: A regular expression for the key, in either case.
+        """
         pattern = re.compile(rf"[-{{ ]*{key} *: *(.*?)}}?$", re.IGNORECASE)
-        return next((found[1] for line in self.layout.text if (found := pattern.match(line))), "")
+        for line in self.layout.text:
+            found = pattern.match(line)
+            if found:
+                return found[1]
+        return ""
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -85,30 +103,54 @@ class Reading:
         return tuple(text for _, text in self.record)
 
     def note(self, text: str) -> None:
-        """Record a conversion or a dropped row."""
+        """Record a conversion or a dropped row.
+
+        Args:
+            text: What was done.
+        """
         self.record.append((logging.INFO, text))
 
     def warn(self, text: str) -> None:
-        """Record a doubt about the result."""
+        """Record a doubt about the result.
+
+        Args:
+            text: The doubt, and any hint that would settle it.
+        """
         self.record.append((logging.WARNING, text))
 
     def overriding(self, key: str, stated: Collection[object]) -> None:
-        """Warn if the hint of this name contradicts the one value that the file states."""
+        """Warn if a hint contradicts the one value that the file states.
+
+        Args:
+            key: The hint's name.
+            stated: The values that the file states, in the hint's unit.
+        """
         hint = getattr(self.hints, key)
         if hint is not None and len(stated) == 1 and hint not in stated:
             self.warn(f"the hint {key}={hint!r} overrides the file's {next(iter(stated))}")
 
     def error(self, problem: str, line: int | None = None) -> InputError:
-        """The error for a fault in the file."""
-        return InputError(f"{self.path}{f', line {line}' if line else ''}: {problem}")
+        """The error for a fault in the file.
+
+        Args:
+            problem: The fault, and how to mend it.
+            line: The number of the line that holds it, from 1, if that is known.
+        """
+        if line:
+            return InputError(f"{self.path}, line {line}: {problem}")
+        return InputError(f"{self.path}: {problem}")
 
     def ask(self, question: str) -> InputError:
-        """The error for something that a hint must settle, with the columns found."""
+        """The error for something that a hint must settle, with the columns found.
+
+        Args:
+            question: What is unclear, and which hint to add.
+        """
         first = self.layout.rows[0].cells
-        shown = [
-            f"{column.number} {column.name[:40] or 'unnamed'} = {cell[:12]}"
-            for column, cell in zip(self.columns[:_SHOWN_COLUMNS], first, strict=False)
-        ]
+        shown = []
+        for column, cell in zip(self.columns[:_SHOWN_COLUMNS], first, strict=False):
+            name = column.name[:40] or "unnamed"
+            shown.append(f"{column.number} {name} = {cell[:12]}")
         if len(self.columns) > _SHOWN_COLUMNS:
             shown.append(f"and so on to {len(self.columns)}")
         return self.error(f"{question}. Columns found, with their first values: {'; '.join(shown)}")

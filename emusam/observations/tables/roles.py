@@ -27,49 +27,81 @@ _ADVICE = (
 
 
 def assign_roles(reading: Reading) -> list[Roles]:
-    """The columns to read: one set for each mass function, where several stand side by side."""
+    """The columns to read: one set for each mass function, where several stand side by side.
+
+    Args:
+        reading: The opened table.
+    """
     roles = _roles(reading)
     pairs = list(zip(roles, reading.columns, strict=True))
     starts = [i for i, role in enumerate(roles) if role == "phi"]
     if len(starts) < 2:
         return [_checked(reading, pairs)]
     # Each density owns the errors that follow it.
-    return [
-        _checked(reading, [p for p in pairs if p[0] not in _OF_DENSITY], pairs[start:end])
-        for start, end in zip(starts, [*starts[1:], len(roles)], strict=True)
-    ]
+    shared = [(role, column) for role, column in pairs if role not in _OF_DENSITY]
+    ends = [*starts[1:], len(roles)]
+    sets = []
+    for start, end in zip(starts, ends, strict=True):
+        sets.append(_checked(reading, shared, pairs[start:end]))
+    return sets
 
 
 def is_hinted(reading: Reading, role: str) -> bool:
-    """Whether the user gave this role, so that it needs no support from the numbers."""
+    """Whether the user gave a role, so that it needs no support from the numbers.
+
+    Args:
+        reading: The opened table.
+        role: One of `ROLES`.
+    """
     return role in (reading.hints.columns or ())
 
 
 def _roles(reading: Reading) -> list[str]:
+    """Each column's role from the left: the hinted one, or else the one that its name suggests.
+
+    Args:
+        reading: The opened table.
+    """
     hint = _as_for_densities(reading.hints.columns)
     width = len(reading.columns)
     if isinstance(hint, tuple):
         if len(hint) > width:
             raise reading.ask(f"columns lists {len(hint)} roles for {width} columns")
-        return [*hint, *["skip"] * (width - len(hint))]
+        skipped = ["skip"] * (width - len(hint))
+        return [*hint, *skipped]
     roles = roles_of([column.alias or column.name for column in reading.columns])
     places = {role: _index(reading, place) for role, place in (hint or {}).items()}
     if "phi" in places and "phi" in roles:
-        start = places["phi"]
-        end = next((i for i in range(start + 1, width) if roles[i] == "phi"), width)
-        roles = [
-            "skip" if role in _OF_DENSITY and not start <= i < end else role
-            for i, role in enumerate(roles)
-        ]
-    replaced = {role for rivals in _RIVALS if places.keys() & rivals for role in rivals}
-    roles = ["skip" if role in replaced or role in places else role for role in roles]
+        roles = _without_other_densities(roles, places["phi"])
+    replaced = set(places)
+    for rivals in _RIVALS:
+        if places.keys() & rivals:
+            replaced.update(rivals)
+    roles = ["skip" if role in replaced else role for role in roles]
     for role, index in places.items():
         roles[index] = role
     return roles
 
 
+def _without_other_densities(roles: list[str], start: int) -> list[str]:
+    """The roles, with every density but one skipped, together with its errors.
+
+    Args:
+        roles: Each column's role, from the left.
+        start: The index of the density that is kept, from 0.
+    """
+    end = start + 1
+    while end < len(roles) and roles[end] != "phi":
+        end += 1
+    kept = list(roles)
+    for index, role in enumerate(roles):
+        if role in _OF_DENSITY and not start <= index < end:
+            kept[index] = "skip"
+    return kept
+
+
 def _as_for_densities(hint: ColumnsHint | None) -> ColumnsHint | None:
-    """The values of a statistic and their bounds stand where a density and its bounds would."""
+    """The `hint`, with a statistic's values and bounds in the roles of a density's."""
     if isinstance(hint, dict):
         return {role.replace("value", "phi"): place for role, place in hint.items()}
     if isinstance(hint, tuple):
@@ -78,6 +110,12 @@ def _as_for_densities(hint: ColumnsHint | None) -> ColumnsHint | None:
 
 
 def _index(reading: Reading, place: int | str) -> int:
+    """The index, from 0, of a column that a hint points to.
+
+    Args:
+        reading: The opened table.
+        place: The column's name, or its number from 1.
+    """
     names = [column.name.lower() for column in reading.columns]
     if isinstance(place, str):
         if names.count(place.lower()) != 1:
@@ -93,8 +131,16 @@ def _checked(
     shared: list[tuple[str, Column]],
     own: list[tuple[str, Column]] | None = None,
 ) -> Roles:
+    """One mass function's columns by role. Roles that are missing or repeated are refused.
+
+    Args:
+        reading: The opened table.
+        shared: The (role, column) pairs that every mass function in the table uses.
+        own: Where several stand side by side, the pairs from this one's density up to the next.
+    """
     roles: Roles = {}
-    for role, column in shared + [pair for pair in own or [] if pair[0] in _OF_DENSITY]:
+    of_density = [(role, column) for role, column in own or [] if role in _OF_DENSITY]
+    for role, column in shared + of_density:
         if role == "variance" and re.search(r"(?<![a-z])dex", column.text.lower()):
             role = "cosmic_variance"
         if role in roles and role != "skip":
@@ -104,9 +150,10 @@ def _checked(
         unknown = "density" if roles.keys() & MASS_ROLES else "mass"
         advice = f"{_ADVICE}; for fractions or means, add the hint statistic"
         raise reading.ask(f"cannot tell which column is the {unknown}; {advice}")
-    for pair in _PAIRS:
-        if len(found := roles.keys() & pair) == 1:
-            (present,), (absent,) = found, set(pair) - found
+    for low, high in _PAIRS:
+        if (low in roles) != (high in roles):
+            present = low if low in roles else high
+            absent = high if low in roles else low
             raise reading.ask(f"{roles[present]} is {present}, but none is {absent}; {_ADVICE}")
     has_errors = roles.keys() & ERROR_ROLES or reading.hints.covariance
     if not has_errors and "skip" in roles and not isinstance(reading.hints.columns, tuple):

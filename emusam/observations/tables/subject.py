@@ -14,13 +14,17 @@ from emusam.observations.tables.samples import Sample
 
 
 def find_quantity(sample: Sample, questions: list[str]) -> str:
-    """The kind of mass. If neither the file nor the hints settle it, it joins `questions`."""
+    """What a table of densities is binned in, such as "stellar", "hi" or "uv".
+
+    Args:
+        sample: The rows and columns that are read.
+        questions: What neither the file nor the hints settle is added to this list.
+    """
     reading = sample.reading
     masses = [column.text for role, column in sample.roles.items() if role.startswith("mass")]
     if reading.hints.quantity:
-        reading.overriding(
-            "quantity", statements.quantities(masses) or statements.titles(reading.prose)
-        )
+        stated = statements.quantities(masses) or statements.titles(reading.prose)
+        reading.overriding("quantity", stated)
         return reading.hints.quantity
     values = sample.places()
     known = values[np.isfinite(values)]
@@ -30,13 +34,14 @@ def find_quantity(sample: Sample, questions: list[str]) -> str:
         return "uv"
     entry = f"{reading.entry('quantity')} mass"
     for lines in ([entry], masses, reading.prose):
-        if stated := statements.quantities(lines) - {"uv"}:
+        stated = statements.quantities(lines) - {"uv"}
+        if stated:
             break
-    if (titled := statements.titles(reading.prose)) and titled.isdisjoint(stated):
+    titled = statements.titles(reading.prose)
+    if titled and titled.isdisjoint(stated):
         stated |= titled  # The title and the column disagree.
-    is_other = not statements.quantities(masses) and statements.names_another_mass(
-        [*masses, *([] if titled else reading.prose)]
-    )
+    said = masses if titled else [*masses, *reading.prose]
+    is_other = not statements.quantities(masses) and statements.names_another_mass(said)
     if len(stated) == 1 and not is_other:
         return stated.pop()
     is_implied = statements.imfs(reading.prose) or (reading.is_standard and entry == " mass")
@@ -63,21 +68,22 @@ def find_binned_quantity(sample: Sample, questions: list[str]) -> str:
     stated = statements.quantities(said)
     if len(stated) == 1:
         return stated.pop()
-    speaks_of_stars = statements.imfs(reading.prose) or "stellar" in statements.quantities(
-        reading.prose
-    )
-    if (
-        stated
-        or statements.names_another_mass(said)
-        or not (speaks_of_stars or reading.is_standard)
-    ):
+    in_prose = statements.quantities(reading.prose)
+    is_implied = statements.imfs(reading.prose) or "stellar" in in_prose or reading.is_standard
+    if stated or statements.names_another_mass(said) or not is_implied:
         questions.append('what the bins are in (add quantity="stellar", "hi", "sfr" or "uv")')
     return "stellar"
 
 
 def find_redshift(sample: Sample) -> float:
-    """The redshift, or NaN if neither the file nor the hints give one."""
-    reading, stated, z = sample.reading, sample.redshift, sample.reading.hints.redshift
+    """The redshift, or NaN if neither the file nor the hints give one.
+
+    Args:
+        sample: The rows and columns that are read.
+    """
+    reading = sample.reading
+    stated = sample.redshift
+    z = reading.hints.redshift
     if z is not None:
         if stated and not stated.low - 0.05 <= z <= stated.high + 0.05:
             reading.warn(f"the hint z={z:g} overrides the file's {stated}")
@@ -91,9 +97,16 @@ def find_redshift(sample: Sample) -> float:
 
 
 def find_redshift_bin(sample: Sample, z: float) -> tuple[float, float] | None:
-    """The range over whose volume the densities are a mean, unless they belong to `z` alone."""
-    reading, stated = sample.reading, sample.redshift
-    if (given := reading.hints.z_range) is not None:
+    """The range over whose volume the densities are a mean, unless they belong to `z` alone.
+
+    Args:
+        sample: The rows and columns that are read.
+        z: The sample's redshift, from `find_redshift`.
+    """
+    reading = sample.reading
+    stated = sample.redshift
+    given = reading.hints.z_range
+    if given is not None:
         if not given[0] <= z <= given[1]:
             raise reading.error(f"z = {z:g} lies outside z_range = {list(given)}; correct one")
         return given if given[0] < given[1] else None
@@ -101,7 +114,9 @@ def find_redshift_bin(sample: Sample, z: float) -> tuple[float, float] | None:
         return None
     # A sample that is limited by flux thins out long before the end of its range.
     is_centred = stated == statements.Redshift.between(stated.low, stated.high)
-    return (stated.low, stated.high) if is_centred and z >= LOCAL_UNIVERSE else None
+    if is_centred and z >= LOCAL_UNIVERSE:
+        return stated.low, stated.high
+    return None
 
 
 def find_imf(reading: Reading) -> tuple[str, float]:
@@ -111,10 +126,12 @@ def find_imf(reading: Reading) -> tuple[str, float]:
         reading: The opened table.
     """
     hints = reading.hints
-    keyed = statements.imfs([f"imf {reading.entry('imf').split(';')[0]}"])
+    entry = reading.entry("imf").split(";")[0]
+    keyed = statements.imfs([f"imf {entry}"])
     stated = keyed or statements.imfs(reading.prose)
     reading.overriding("imf", stated - {"other"})
-    stated = {hints.imf} if hints.imf else stated
+    if hints.imf:
+        stated = {hints.imf}
     if hints.to_chabrier and "other" in stated:
         raise reading.ask(
             "the text names an IMF that is unknown or altered; move the masses to Chabrier's"
@@ -127,7 +144,8 @@ def find_imf(reading: Reading) -> tuple[str, float]:
         reading.note("left the masses in their own IMF, which is not stated or not known")
         return "", 0.0
     imf = stated.pop()
-    shift, name = IMF_SHIFTS[imf], imf.title().replace("_", " ")
+    shift = IMF_SHIFTS[imf]
+    name = imf.title().replace("_", " ")
     if shift and not hints.to_chabrier:
         reading.note(f"left the masses in a {name} IMF; the hint to_chabrier moves them")
         return imf, 0.0
@@ -137,10 +155,16 @@ def find_imf(reading: Reading) -> tuple[str, float]:
 
 
 def find_cosmology(reading: Reading) -> Cosmology:
-    """The flat cosmology that the converted masses and volumes assume."""
+    """The flat cosmology that the converted masses and volumes assume.
+
+    Args:
+        reading: The opened table.
+    """
     hint = reading.hints.omega_m
-    reading.overriding("omega_m", stated := statements.matter_densities(reading.prose))
-    stated = {hint} if hint else stated
+    stated = statements.matter_densities(reading.prose)
+    reading.overriding("omega_m", stated)
+    if hint:
+        stated = {hint}
     if len(stated) == 1:
         return replace(CONCORDANCE, omega_m=stated.pop())
     reading.note("no single Omega_m is stated, so distances are for 0.3; the hint omega_m sets it")
