@@ -20,7 +20,7 @@ from benchmarks.stopwatch import seconds_per_call, unpack_release
 from emusam.predictions.predictor import Predictor
 from emusam.runtime import files
 
-ROUNDS = 7
+ROUNDS = 41
 BATCH = 32
 TIMER = """
 import json, sys, time, emusam

@@ -76,10 +76,19 @@ def _look_up(table: str, cosmology: Cosmology, mass: Floats) -> Floats:
     ln_radius = _ln_radius(cosmology, mass)
     if not isinstance(cosmology, Cosmologies):
         return np.interp(ln_radius, _LN_RADIUS, getattr(_variance(cosmology), table))
-    rows = []
-    for member, own_radius in zip(cosmology.members, ln_radius, strict=True):
-        rows.append(np.interp(own_radius, _LN_RADIUS, getattr(_variance(member), table)))
-    return np.array(rows)
+    place = (ln_radius - _LN_RADIUS[0]) / (_LN_RADIUS[1] - _LN_RADIUS[0])
+    interval = np.minimum(place.astype(np.int64), len(_LN_RADIUS) - 2)
+    rows = _rows_of(table, cosmology)
+    member = np.arange(len(rows))[:, None]
+    before = rows[member, interval]
+    after = rows[member, interval + 1]
+    return before + (place - interval) * (after - before)
+
+
+@lru_cache(maxsize=4)
+def _rows_of(table: str, cosmologies: Cosmologies) -> Floats:
+    """One of the tables of `_Variance`, with a row for each of some cosmologies."""
+    return np.array([getattr(_variance(member), table) for member in cosmologies.members])
 
 
 def _ln_radius(cosmology: Cosmology, mass: Floats) -> Floats:

@@ -1,6 +1,5 @@
 """The parameters of one model, and those of a batch of models."""
 
-import copy
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any, Self, TypeVar
 
@@ -62,9 +61,10 @@ class Points(Mapping[str, Any]):
         Args:
             array: Its first axis runs over the points, unless it has only one axis.
         """
-        shaped = copy.copy(self)
+        shaped = type(self)(self.each, self.single_precision)
         shaped._shape = (len(self.each), *[1] * max(array.ndim - 1, 1))
         shaped._dtype = array.dtype
+        shaped._kept = self._kept
         return shaped
 
     def derived(self, key: Hashable, work_out: Callable[[], Derived]) -> Derived:

@@ -6,7 +6,9 @@ import numpy as np
 
 from emusam.observables.response import Response
 from emusam.runtime.arrays import Floats, Ints
-from emusam.runtime.kernels import inline, kernel
+from emusam.runtime.kernels import inline, kernel, subkernel
+
+_BLOCK = 1024  # Galaxies that are sifted together, before any is counted.
 
 
 class Places(NamedTuple):
@@ -30,7 +32,7 @@ class Places(NamedTuple):
 
 
 def on_grid(places: Places, number: Floats, tree: Ints, tree_weight: Floats, size: int) -> Floats:
-    """Galaxies per Mpc^3 at each point of a grid, by (point of the grid, point of the batch).
+    """Galaxies per Mpc^3 at each point of a grid, by (point of the batch, point of the grid).
 
     Args:
         places: Where the galaxies lie.
@@ -39,9 +41,9 @@ def on_grid(places: Places, number: Floats, tree: Ints, tree_weight: Floats, siz
         tree_weight: The trees' number densities per Mpc^3, by (point of the batch, tree).
         size: The number of the grid's points.
     """
-    totals = np.zeros((size, len(number)))
-    count_galaxies(*places, number, tree, tree_weight, None, size, totals.T[:, None, :])
-    return totals
+    totals = np.zeros((len(number), 1, size))
+    count_galaxies(*places, number, tree, tree_weight, None, size, totals)
+    return totals[:, 0]
 
 
 def in_bins(
@@ -59,7 +61,7 @@ def in_bins(
         response: From the grid to the bins.
     """
     totals = on_grid(places, number, tree, tree_weight, len(response.first_bin))
-    return np.asarray(response.matrix @ totals).T
+    return np.asarray(response.matrix @ totals.T).T
 
 
 def add_by_group(
@@ -95,29 +97,61 @@ def count_galaxies(
     `totals` is by (point of the batch, group, cell). With a `group_weight`, the groups are summed
     into the first. With a `response` the cells are its bins, and otherwise the grid's own points.
     """
-    end = grid_size - 1
+    is_counted = np.empty(_BLOCK, np.uint8)
+    chosen = np.empty(_BLOCK, np.uint64)
     for model in range(len(number)):
-        own_offset = offset[model]
-        own_slope = slope[model]
-        for galaxy in range(number.shape[1]):
-            place = own_offset + own_slope * coordinate[model, galaxy]
-            if not 0 <= place < end:
-                continue
-            # Unsigned indices spare Numba its test for negative ones.
-            row = np.uint64(group[galaxy])
-            weight = np.float64(number[model, galaxy])
-            if group_weight is not None:
-                weight *= group_weight[model, row]
-                row = np.uint64(0)
-            whole = np.int64(place)
-            to_upper = weight * (place - whole)
-            lower = np.uint64(whole)
-            upper = np.uint64(whole + 1)
-            if response is None:
-                totals[model, row, lower] += weight - to_upper
-                totals[model, row, upper] += to_upper
-            elif weight != 0:
-                _spread(response, lower, weight - to_upper, to_upper, totals[model, row])
+        for first in range(0, number.shape[1], _BLOCK):
+            block = slice(first, first + _BLOCK)
+            own = (coordinate[model, block], offset[model], slope[model])
+            own_number = number[model, block]
+            own_group = group[block]
+            for entry in range(_choose(own, own_number, grid_size, is_counted, chosen)):
+                galaxy = chosen[entry]
+                # Unsigned indices spare Numba its test for negative ones.
+                row = np.uint64(own_group[galaxy])
+                weight = np.float64(own_number[galaxy])
+                if group_weight is not None:
+                    weight *= group_weight[model, row]
+                    row = np.uint64(0)
+                place = _place(own, galaxy)
+                whole = np.int64(place)
+                to_upper = weight * (place - whole)
+                lower = np.uint64(whole)
+                upper = np.uint64(whole + 1)
+                if response is None:
+                    totals[model, row, lower] += weight - to_upper
+                    totals[model, row, upper] += to_upper
+                else:
+                    _spread(response, lower, weight - to_upper, to_upper, totals[model, row])
+
+
+@subkernel
+def _place(places: tuple[Floats, float, float], galaxy: Any) -> float:
+    """Where a galaxy lies on the grid, from one point's row of each field of `Places`."""
+    coordinate, offset, slope = places
+    return offset + slope * coordinate[galaxy]
+
+
+@subkernel
+def _choose(
+    places: tuple[Floats, float, float],
+    number: Floats,
+    grid_size: int,
+    is_counted: np.ndarray,
+    chosen: np.ndarray,
+) -> Any:
+    """List in `chosen` the galaxies that add something to the grid, and return how many they are.
+
+    They lie at random among those that do not, so neither loop has a branch to mispredict.
+    """
+    for galaxy in range(len(number)):
+        place = _place(places, galaxy)
+        is_counted[galaxy] = (place >= 0) & (place < grid_size - 1) & (number[galaxy] != 0)
+    found = np.uint64(0)
+    for galaxy in range(len(number)):
+        chosen[found] = galaxy
+        found += np.uint64(is_counted[galaxy])
+    return found
 
 
 @inline

@@ -78,11 +78,10 @@ class Curves:
         per_ln = np.full(points, 1 / np.log(10))
         places = places_on(grid.log10_value, ln_values, np.zeros(points), per_ln)
         number = counter.numbers(grid.example)
-        summed = counting.on_grid(places, number, galaxies.tree, galaxies.tree_weight, size)
-        self._number = np.ascontiguousarray(summed.T)
+        self._number = counting.on_grid(places, number, galaxies.tree, galaxies.tree_weight, size)
         _blur(self._number, np.abs(counter.added_scatter(grid.example)) / grid.step)
         self._log10_value = np.tile(grid.log10_value, (points, 1))
-        self._tree = np.zeros(size, dtype=np.int64)
+        self._one_group = np.zeros(size, dtype=np.int64)
 
     def histogram(self, measurement: Measurement) -> Floats:
         """The same as `Counter.histogram` gives, to within the grid's resolution.
@@ -97,7 +96,9 @@ class Curves:
         assert response.grid is not None
         offset, slope, factor = self._counter.distortion(measurement)
         places = places_on(response.grid, self._log10_value, offset, slope)
-        return counting.in_bins(places, self._number, self._tree, factor[:, None], response)
+        totals = np.zeros((len(factor), 1, response.bins))
+        counting.add_by_group(places, self._number, self._one_group, response, totals)
+        return factor[:, None] * totals[:, 0]
 
 
 @kernel

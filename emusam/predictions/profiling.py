@@ -69,7 +69,7 @@ def _in_cells(counter: Counter, observable: Observable, factor: Floats | Bools) 
     histograms = []
     for number in (galaxies.count, galaxies.count * factor):
         summed = counting.on_grid(places, number, galaxies.tree, galaxies.tree_weight, cells + 1)
-        histogram = summed[:-1].T
+        histogram = summed[:, :-1]
         # One point at a time, so that no result depends on the size of its batch.
         histograms.append(
             histogram if response is None else np.array([row @ response for row in histogram])

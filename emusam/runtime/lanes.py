@@ -363,29 +363,9 @@ def _store(_typing: Any, array: Any, index: Any, value: Any) -> Any:
     return numba.void(array, index, value), lower
 
 
-def _scatter(_typing: Any, array: Any, row: Any, column: Any, value: Any) -> Any:
-    """Type and emit a write of each lane of `value` to `array` at (`row`, lane, `column`)."""
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = _kind_of(array)
-        target = context.make_array(array)(context, builder, values[0])
-        number = _as(kind, context, builder, values[3], signature.args[3])
-        row_index = context.cast(builder, values[1], signature.args[1], numba.intp)
-        column_index = context.cast(builder, values[2], signature.args[2], numba.intp)
-        for lane in range(LANES if kind == _LANES else 1):
-            model = context.get_constant(numba.intp, lane)
-            index = [row_index, model, column_index]
-            own = builder.extract_element(number, model) if kind == _LANES else number
-            builder.store(own, cgutils.get_item_pointer(context, builder, array, target, index))
-
-    return numba.void(array, row, column, value), lower
-
-
 load: Callable[[Floats, Any], Number] = intrinsic(_load)
 """The number in a table at an index, or at a tuple of them. Nothing checks the bounds."""
 store: Callable[[Floats, Any, Number], None] = intrinsic(_store)
-scatter: Callable[[Floats, Any, Any, Number], None] = intrinsic(_scatter)
-"""Store a number in a plain array by (row, model, column), in which each model lies apart."""
 filled: Callable[[Any, Any], Number] = intrinsic(_filled)
 """A value, as the kind of number that a table or another number is."""
 is_wide: Callable[[Any], bool] = intrinsic(_is_wide)

@@ -24,7 +24,7 @@ class _PreparedModel(BatchModel):
     """The model at a few redshifts. It holds no forest, so it is light enough for a worker."""
 
     snapshots: Mapping[float, Snapshot]
-    with_sfr: bool
+    columns: Collection[str] | None
     lightest_halo: float
 
     batch_size = LANES
@@ -34,7 +34,7 @@ class _PreparedModel(BatchModel):
 
     def run_batch(self, points: Points, redshifts: Sequence[float]) -> Iterator[CatalogueBatch]:
         for z in redshifts:
-            yield self.snapshots[z].evolve_batch(points, self.with_sfr)
+            yield self.snapshots[z].evolve_batch(points, self.columns)
 
 
 class ForestModel(BatchModel):
@@ -92,8 +92,7 @@ class ForestModel(BatchModel):
 
     def prepared(self, redshifts: Sequence[float], columns: Collection[str] | None) -> BatchModel:
         snapshots = {z: self.snapshot(z) for z in redshifts}
-        with_sfr = columns is None or "sfr" in columns
-        return _PreparedModel(snapshots, with_sfr, self.lightest_halo)
+        return _PreparedModel(snapshots, columns, self.lightest_halo)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

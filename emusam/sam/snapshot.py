@@ -1,6 +1,6 @@
 """The galaxies of one forest at one redshift."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
@@ -94,18 +94,20 @@ class Snapshot:
 
         return map_batches_or_raise(evolve, points, LANES)
 
-    def evolve_batch(self, points: Points, with_sfr: bool = True) -> CatalogueBatch:
+    def evolve_batch(self, points: Points, needed: Collection[str] | None = None) -> CatalogueBatch:
         """The galaxies of a batch of points.
 
         Args:
             points: Up to sixteen in single precision, or one in double.
-            with_sfr: Whether to work out the star formation rates.
+            needed: The columns `sfr` and `m_stripped` take time, and are left out unless they are
+                named here. None asks for all.
         """
         self._check(points)
         cosmologies = points.derived(self._cosmology, lambda: self._cosmologies(points))
         background = self._grid.background(cosmologies)
         tables, returning = self._grid.tabulate(self._physics, points, cosmologies, background)
-        strips = bool(points.get("f_stripped", 0.0).any())
+        with_stripped = needed is None or "m_stripped" in needed
+        strips = with_stripped and bool(points.get("f_stripped", 0.0).any())
         found = solver.evolve(self.schedule, tables, returning, strips)[:, : len(points.each)]
 
         none = np.broadcast_to(0.0, found.shape[-1])
@@ -115,11 +117,12 @@ class Snapshot:
             "m_star": found[solver.STARS],
             "m_ism": found[solver.ISM],
             "m_hot": found[solver.HOT],
-            "m_stripped": found[solver.STRIPPED] if len(found) > solver.STRIPPED else none,
             "m_ejected": found[solver.EJECTED] if len(found) > solver.EJECTED else none,
             "bias": self._bias,
         }
-        if with_sfr:
+        if with_stripped:
+            columns["m_stripped"] = found[solver.STRIPPED] if strips else none
+        if needed is None or "sfr" in needed:
             columns["sfr"] = self._sfr(points, background, found[solver.ISM])
         attributes = {
             "columns": columns,
@@ -156,13 +159,17 @@ class Snapshot:
     def _sfr(self, points: Points, background: Background, m_ism: Floats) -> Floats:
         """Star formation rates in Msun/yr, from the law itself at the output."""
         precision = m_ism.dtype
+        with_gas = np.flatnonzero((m_ism > 0).any(axis=0))  # Most satellites have none.
         velocity_ratio = np.exp(self._grid.ln_velocity_shift(background)).astype(precision)
-        v_vir = velocity_ratio.take(self._last_row, axis=1)
-        v_vir *= self._v_vir.astype(precision)
-        halos = Halo(np.array([self.schedule.z], precision), self.schedule.m_halo, v_vir)
+        v_vir = velocity_ratio.take(self._last_row[with_gas], axis=1)
+        v_vir *= self._v_vir[with_gas].astype(precision)
+        z = np.array([self.schedule.z], precision)
+        halos = Halo(z, self.schedule.m_halo[with_gas], v_vir)
         law = self._physics.star_formation
         rate = np.minimum(rates(law, halos, points), ceilings(law, points).astype(precision))
-        return star_formation_rate(m_ism, rate)
+        sfr = np.zeros_like(m_ism)
+        sfr[:, with_gas] = star_formation_rate(m_ism.take(with_gas, axis=1), rate)
+        return sfr
 
 
 def cosmology_or_settings(

@@ -29,7 +29,6 @@ from emusam.runtime.lanes import (
     is_wide,
     least,
     load,
-    scatter,
     sqrt,
     store,
     times_two_to,
@@ -48,6 +47,9 @@ _COOLING, _FORMING, _BLOWING, _SPAN, _ACCRETED, _RETURNING = range(6)
 
 _BLOCK = 136  # Steps whose matrices are made together. It is a constant, so rows cannot overlap.
 _WIDE_BLOCK = 24  # With lanes, as many as stay in the fastest cache.
+_RESULTS = 128  # Branches whose results are filed together, which is kinder to the cache.
+_KNOTS_AHEAD = 128  # A large schedule fits no cache, so its records are fetched this far ahead.
+_BRANCHES_AHEAD = 16
 _NO_GAS = 1e-3  # Msun. A satellite with less ISM has finished.
 _TINY = 1e-30
 
@@ -68,7 +70,7 @@ def evolve(schedule: Schedule, rates: Rates, returning: Floats | None, strips: b
         schedule: The steps.
         rates: The tables of one model, or of one for each lane.
         returning: The table of the ejected gas's rate of return, which adds the row `EJECTED`.
-        strips: Whether any model loses stars in mergers, which adds the row `STRIPPED`.
+        strips: Whether to follow the stars that are lost in mergers, in the row `STRIPPED`.
     """
     wide, ejects = rates.central.dtype == np.float32, returning is not None
     rows = EJECTED + 1 if ejects else STRIPPED + strips
@@ -77,7 +79,10 @@ def evolve(schedule: Schedule, rates: Rates, returning: Floats | None, strips: b
     arrivals = lanes.table((schedule.largest_tree * (_EJECTED + ejects),), wide)
     stripped = lanes.table((schedule.largest_tree if rows > STRIPPED else 0,), wide)
     arrivals[:] = stripped[:] = 0
-    work = lanes.table((6 * _BLOCK,), wide), lanes.table((9 * _BLOCK,), wide), arrivals, stripped
+    steps = lanes.table((6 * _BLOCK,), wide)
+    matrices = lanes.table((9 * _BLOCK,), wide)
+    results = lanes.table((_RESULTS, EJECTED + 1), wide)
+    work = (steps, matrices, arrivals, stripped, results)
     _evolve(schedule.knots, branches, schedule.host_step, rates, returning, *work, found)
     return found
 
@@ -93,8 +98,10 @@ def _evolve(
     matrices: Floats,
     arrivals: Floats,
     stripped: Floats,
+    results: Floats,
     found: Floats,
 ) -> None:
+    by_lane = results.reshape(_RESULTS, EJECTED + 1, found.shape[1])
     zero = filled(steps, 0.0)
     block = _WIDE_BLOCK if is_wide(steps) else _BLOCK - 8
     # No gas ever reaches a branch if it and all its progenitors are slower and later than this.
@@ -104,6 +111,7 @@ def _evolve(
     for index in range(len(branches)):
         branch = branches[index]
         hot = ism = stars = ejected = zero
+        prefetch(branches, index + _BRANCHES_AHEAD)
         # A satellite reads its host's steps long before their turn, so they are in no cache.
         coming = branches[min(index + 2, len(branches) - 1)]
         for later in range(4):
@@ -155,21 +163,29 @@ def _evolve(
             )
             hot = ejected = zero
         per_copy = 1 / branch.copies
-        scatter(found, STARS, index, stars * per_copy)
-        scatter(found, COUNT, index, (1 - merged) * branch.copies)
-        scatter(found, ISM, index, ism * per_copy)
-        scatter(found, HOT, index, hot * per_copy)
+        slot = index % _RESULTS
+        store(results, (slot, STARS), stars * per_copy)
+        store(results, (slot, COUNT), (1 - merged) * branch.copies)
+        store(results, (slot, ISM), ism * per_copy)
+        store(results, (slot, HOT), hot * per_copy)
         if len(stripped):  # It gathers at the last knot of the halo that ends up holding it.
             holder = uint64(branches[branch.central].last - branch.base)
             _add(stripped, holder, stars * merged * _value(rates, r.F_STRIPPED))
-            scatter(
-                found,
-                STRIPPED,
-                index,
-                _take(stripped, uint64(branch.last - branch.base)) * per_copy,
-            )
+            gathered = _take(stripped, uint64(branch.last - branch.base))
+            store(results, (slot, STRIPPED), gathered * per_copy)
         if returning is not None:
-            scatter(found, EJECTED, index, ejected * per_copy)
+            store(results, (slot, EJECTED), ejected * per_copy)
+        if slot == _RESULTS - 1 or index == len(branches) - 1:
+            _file_results(by_lane, slot + 1, index - slot, found)
+
+
+@inline
+def _file_results(results: Floats, count: int, first: int, found: Floats) -> None:
+    """Copy the results of `count` branches to `found`, in which each model's lie together."""
+    for row in range(found.shape[0]):
+        for lane in range(found.shape[1]):
+            for slot in range(uint64(count)):
+                found[row, lane, uint64(first) + slot] = results[slot, row, lane]
 
 
 @inline
@@ -257,6 +273,7 @@ def _look_up(
     table, columns, slot = rates.central, rates.columns, uint64(count)
     ln_v_reion, t_reion = _value(rates, r.LN_V_REION), _value(rates, r.T_REION)
     for index in range(uint64(first), uint64(last)):
+        prefetch(knots, index + uint64(_KNOTS_AHEAD))
         knot = knots[index]
         row = uint64(knot.row)
         ln_cooling, cooling_a, cooling_m = _plane(table, 3, _COOLING, knot, columns)
