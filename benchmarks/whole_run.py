@@ -47,4 +47,4 @@ if __name__ == "__main__":
             f"{summary['exact_calls']:,} calls, and "
             f"{stages[-1]['exact_calls'] / summary['ess_min']:.1f} kept for each effective draw"
         )
-    print(f"The ratio of times is {new[0] / old[0]:.2f} (target 0.5)")
+    print(f"The ratio of times is {new[0] / old[0]:.2f}")
