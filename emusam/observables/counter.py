@@ -114,7 +114,7 @@ class Counter:
         """
 
         def logarithms() -> Floats:
-            positive = np.maximum(self.values(observable), _TINY)
+            positive = self.values(observable).clip(_TINY, np.inf)  # Faster than np.maximum.
             return np.log(positive, out=positive)
 
         return self._keep(("ln", observable), logarithms)

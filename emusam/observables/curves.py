@@ -82,6 +82,7 @@ class Curves:
         _blur(self._number, np.abs(counter.added_scatter(grid.example)) / grid.step)
         self._log10_value = np.tile(grid.log10_value, (points, 1))
         self._one_group = np.zeros(size, dtype=np.int64)
+        self._histograms: dict[Hashable, Floats] = {}
 
     def histogram(self, measurement: Measurement) -> Floats:
         """The same as `Counter.histogram` gives, to within the grid's resolution.
@@ -89,6 +90,14 @@ class Curves:
         Args:
             measurement: One of those that the grid serves.
         """
+        # A survey's neighbouring redshift bins often ask for the same histogram at one node.
+        bins = (measurement.low.tobytes(), measurement.high.tobytes())
+        key = (bins, measurement.scatter, measurement.survey, measurement.cosmology)
+        if key not in self._histograms:
+            self._histograms[key] = self._count(measurement)
+        return self._histograms[key]
+
+    def _count(self, measurement: Measurement) -> Floats:
         step = self._grid.step
         # Sharing a galaxy between two points of the grid has scattered it a little already.
         scatter = (max(measurement.log_scatter, step) ** 2 - step**2 / 6) ** 0.5

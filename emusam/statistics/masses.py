@@ -63,4 +63,4 @@ def molecular_hydrogen(galaxies: Catalogue) -> Floats:
 
 def _molecular_ratio(m_ism: Floats) -> Floats:
     """H2 over HI, as Galacticus v0.9.3 has it, for an ISM of `m_ism` Msun."""
-    return np.maximum(0.9 + 1.3 * np.log10(np.maximum(m_ism, 1.0) / 1e9), 0)
+    return np.clip(0.9 + 1.3 * np.log10(np.clip(m_ism, 1.0, np.inf) / 1e9), 0, np.inf)
