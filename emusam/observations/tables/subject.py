@@ -46,7 +46,9 @@ def find_quantity(sample: Sample, questions: list[str]) -> str:
         return stated.pop()
     is_implied = statements.imfs(reading.prose) or (reading.is_standard and entry == " mass")
     if stated or is_other or not is_implied:
-        questions.append('which mass is binned (add quantity="stellar", "hi", "ism" or "uv")')
+        questions.append(
+            'which mass is binned (add quantity="stellar", "hi", "ism", "sfr" or "uv")'
+        )
     return "stellar"
 
 
