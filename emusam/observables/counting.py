@@ -94,8 +94,18 @@ def count_galaxies(
 ) -> None:
     """Share each galaxy between the two points of a grid that it lies between.
 
-    `totals` is by (point of the batch, group, cell). With a `group_weight`, the groups are summed
-    into the first. With a `response` the cells are its bins, and otherwise the grid's own points.
+    Args:
+        coordinate: As in `Places`.
+        offset: As in `Places`.
+        slope: As in `Places`.
+        number: What each galaxy adds, by (point of the batch, galaxy).
+        group: The index of each galaxy's group.
+        group_weight: By (point of the batch, group). If it is given, the groups are weighted and
+            summed into the first.
+        response: The `first_bin`, `start` and `shares` of a `Response`. If it is given, the cells
+            of `totals` are its bins, and otherwise they are the grid's own points.
+        grid_size: The number of the grid's points.
+        totals: Gets the sums, by (point of the batch, group, cell).
     """
     is_counted = np.empty(_BLOCK, np.uint8)
     chosen = np.empty(_BLOCK, np.uint64)

@@ -157,7 +157,8 @@ def check_predictions(
             models, resolved = predicted[measurement]
         else:
             band = predictor.band(measurement)
-            models, resolved = band.phi, band.complete
+            models = band.phi
+            resolved = band.complete
         if resolved.any():
             own = (models / each.vector_scale)[:, resolved]
             checks.append(Check.of(each.select(resolved), own, seed=seed))

@@ -10,6 +10,9 @@ the models of a batch part ways, a loop runs on for all of them, and adds exact 
 have finished. So a model's result does not depend on the others.
 
 Masses are carried times their branch's number of copies, which makes every transfer a plain sum.
+
+The functions below share their arguments, which `_evolve` explains. Besides those, `branch` and
+`knot` are records of the schedule, and `hot`, `ism`, `stars` and `ejected` are masses in Msun.
 """
 
 from typing import Any
@@ -72,13 +75,21 @@ def evolve(schedule: Schedule, rates: Rates, returning: Floats | None, strips: b
         returning: The table of the ejected gas's rate of return, which adds the row `EJECTED`.
         strips: Whether to follow the stars that are lost in mergers, in the row `STRIPPED`.
     """
-    wide, ejects = rates.central.dtype == np.float32, returning is not None
-    rows = EJECTED + 1 if ejects else STRIPPED + strips
+    wide = rates.central.dtype == np.float32
+    ejects = returning is not None
+    if ejects:
+        rows = EJECTED + 1
+    elif strips:
+        rows = STRIPPED + 1
+    else:
+        rows = HOT + 1
+    arriving = _EJECTED + 1 if ejects else _INFLOW + 1
     branches = schedule.branches
     found = np.empty((rows, lanes.LANES if wide else 1, len(branches)), rates.central.dtype)
-    arrivals = lanes.table((schedule.largest_tree * (_EJECTED + ejects),), wide)
+    arrivals = lanes.table((schedule.largest_tree * arriving,), wide)
     stripped = lanes.table((schedule.largest_tree if rows > STRIPPED else 0,), wide)
-    arrivals[:] = stripped[:] = 0
+    arrivals[:] = 0
+    stripped[:] = 0
     steps = lanes.table((6 * _BLOCK,), wide)
     matrices = lanes.table((9 * _BLOCK,), wide)
     results = lanes.table((_RESULTS, EJECTED + 1), wide)
@@ -101,12 +112,30 @@ def _evolve(
     results: Floats,
     found: Floats,
 ) -> None:
+    """Evolve every branch, each satellite before its host.
+
+    Args:
+        knots: The schedule's steps.
+        branches: The schedule's branches.
+        host_step: For a host and a satellite's time step, the host's step that gets the wind.
+        rates: The tables of the laws and the cosmology.
+        returning: The logarithm of the ejected gas's rate of return, or None if none is ejected.
+        steps: Room for the rates, lengths and accreted gas of a block of steps.
+        matrices: Room for the 3 x 3 matrices of those steps.
+        arrivals: Zeros, in which satellites leave what arrives at each knot of a tree.
+        stripped: Zeros, likewise for stars lost in mergers; or empty, to leave those out.
+        results: Room for the results of the last few branches.
+        found: Gets the results, by (row, model, branch).
+    """
     by_lane = results.reshape(_RESULTS, EJECTED + 1, found.shape[1])
     zero = filled(steps, 0.0)
     block = _WIDE_BLOCK if is_wide(steps) else _BLOCK - 8
     # No gas ever reaches a branch if it and all its progenitors are slower and later than this.
-    too_slow, too_late = least(_value(rates, r.TOO_SLOW)), greatest(_value(rates, r.TOO_LATE))
-    ahead, knot_ahead = -1, 0  # The branch and the knot that the look-up has reached.
+    too_slow = least(_value(rates, r.TOO_SLOW))
+    too_late = greatest(_value(rates, r.TOO_LATE))
+    # The branch and the knot that the look-up has reached.
+    ahead = -1
+    knot_ahead = 0
     used = ready = 0  # Of the steps in `matrices`.
     for index in range(len(branches)):
         branch = branches[index]
@@ -118,7 +147,8 @@ def _evolve(
             prefetch(knots, coming.infall + later)
         prefetch(host_step, coming.host_row * host_step.shape[1] + coming.cell)
         if branch.peak_ln_v > too_slow or branch.earliest < too_late:
-            hot, knot = _initial_gas(branch, knots[branch.first], rates), int64(branch.first)
+            hot = _initial_gas(branch, knots[branch.first], rates)
+            knot = int64(branch.first)
             while knot < branch.last:
                 if used == ready:
                     used = ready = 0
@@ -126,13 +156,15 @@ def _evolve(
                         end = int64(branches[ahead].last) if ahead >= 0 else 0
                         stop = min(end, knot_ahead + block - ready)
                         _look_up(knots, knot_ahead, stop, rates, returning, steps, ready)
-                        ready, knot_ahead = ready + stop - knot_ahead, stop
+                        ready += stop - knot_ahead
+                        knot_ahead = stop
                         while knot_ahead == end and ahead < len(branches):
                             ahead += 1
                             if ahead < len(branches):
                                 other = branches[ahead]
                                 if other.peak_ln_v > too_slow or other.earliest < too_late:
-                                    knot_ahead, end = int64(other.first), -1
+                                    knot_ahead = int64(other.first)
+                                    end = -1
                     _exponentiate(steps, ready, rates.values, returning, matrices)
                 count = min(branch.last - knot, ready - used)
                 place = knot - branch.base
@@ -149,7 +181,8 @@ def _evolve(
                     arrivals,
                     returning,
                 )
-                knot, used = knot + count, used + count
+                knot += count
+                used += count
             place = uint64(branch.last - branch.base)
             hot, ism, stars, ejected = _receive(
                 hot, ism, stars, ejected, place, arrivals, returning
@@ -190,11 +223,13 @@ def _file_results(results: Floats, count: int, first: int, found: Floats) -> Non
 
 @inline
 def _value(rates: Rates, which: int) -> Number:
+    """The number at the place `which` of `Rates.values`."""
     return load(rates.values, which)
 
 
 @inline
 def _unit(x: Number) -> Number:
+    """`x`, limited to the range from 0 to 1."""
     return min(max(x, 0.0), 1.0)
 
 
@@ -208,11 +243,13 @@ def _at(knot: int, column: int, returning: Floats | None) -> int:
 
 @inline
 def _add(table: Floats, index: int, value: Number) -> None:
+    """Add `value` to the number at `index` of a `table`."""
     store(table, index, load(table, index) + value)
 
 
 @inline
 def _take(table: Floats, index: int) -> Number:
+    """The number at `index` of a `table`, which is then set to 0."""
     value = load(table, index)
     store(table, index, 0.0)
     return value
@@ -220,11 +257,13 @@ def _take(table: Floats, index: int) -> Number:
 
 @inline
 def _get(block: Floats, row: int, step: int) -> Number:
+    """One `row` of one `step`, in a `block` of steps or of matrices."""
     return load(block, uint64(row * _BLOCK) + uint64(step))
 
 
 @inline
 def _put(block: Floats, row: int, step: int, value: Number) -> None:
+    """Set one `row` of one `step` to `value`, in a `block` of steps or of matrices."""
     store(block, uint64(row * _BLOCK) + uint64(step), value)
 
 
@@ -240,9 +279,19 @@ def _initial_gas(branch: Record, knot: Record, rates: Rates) -> Number:
 
 @inline
 def _gas(rates: Rates, kind: int, row: int, along_a: float, allowed: Number) -> Number:
-    """The gas in a unit of new halo mass, where the halo is `allowed` a share of smooth gas."""
-    kind, row = uint64(kind), uint64(row)
-    before, after = load(rates.unresolved, (kind, row)), load(rates.unresolved, (kind, row + _ONE))
+    """The gas in a unit of new halo mass, where the halo is `allowed` a share of smooth gas.
+
+    Args:
+        rates: The tables.
+        kind: What the mass is made of, as `UnresolvedHalos` counts its kinds.
+        row: The row of the centrals' grid, which stands for a time.
+        along_a: How far that time lies towards the next row.
+        allowed: From 0, if reionization denies the halo its smooth gas, to 1.
+    """
+    kind = uint64(kind)
+    row = uint64(row)
+    before = load(rates.unresolved, (kind, row))
+    after = load(rates.unresolved, (kind, row + _ONE))
     in_halos = _unit(fma(along_a, after - before, before))
     return _value(rates, r.BARYON_FRACTION) * fma(rates.smooth[kind], allowed, in_halos)
 
@@ -251,7 +300,15 @@ def _gas(rates: Rates, kind: int, row: int, along_a: float, allowed: Number) -> 
 def _plane(
     table: Floats, laws: int, law: int, knot: Record, columns: int
 ) -> tuple[Number, Number, Number]:
-    """A law's log rate in a step, and its changes to the next row and column of the table."""
+    """A law's log rate in a step, and its changes to the next row and column of the table.
+
+    Args:
+        table: The logarithms of some laws on the centrals' grid.
+        laws: How many of them lie side by side in it.
+        law: Which one is wanted.
+        knot: The step.
+        columns: The grid's number of halo masses.
+    """
     place = uint64(knot.cell) * uint64(laws) + uint64(law)
     origin = load(table, place)
     slope_a = load(table, place + uint64(columns) * uint64(laws)) - origin
@@ -269,9 +326,22 @@ def _look_up(
     steps: Floats,
     count: int,
 ) -> None:
-    """Append to `steps` the log rates of some steps, their lengths and their accreted gas."""
-    table, columns, slot = rates.central, rates.columns, uint64(count)
-    ln_v_reion, t_reion = _value(rates, r.LN_V_REION), _value(rates, r.T_REION)
+    """Append to `steps` the log rates of some steps, their lengths and their accreted gas.
+
+    Args:
+        knots: The schedule's steps.
+        first: The first of them to look up.
+        last: The one at which to stop.
+        rates: The tables.
+        returning: That of the rate of return, if there is one.
+        steps: The block that is being filled.
+        count: How many steps it holds already.
+    """
+    table = rates.central
+    columns = rates.columns
+    slot = uint64(count)
+    ln_v_reion = _value(rates, r.LN_V_REION)
+    t_reion = _value(rates, r.T_REION)
     for index in range(uint64(first), uint64(last)):
         prefetch(knots, index + uint64(_KNOTS_AHEAD))
         knot = knots[index]
@@ -349,37 +419,53 @@ def _exponentiate(
     With B = [[c, -w], [-c, s + w]] and its eigenvalues fast >= slow >= 0, any f(B) equals
     f(fast) + f[fast, slow] (B - fast). The divided difference of a polynomial has positive terms
     only, so equal eigenvalues need no special case.
+
+    Args:
+        steps: The block, whose log rates are turned into rates times the steps' lengths.
+        count: How many steps it holds.
+        values: `Rates.values`.
+        returning: None, unless gas is ejected.
+        matrices: Gets the matrices.
     """
-    most_cooling, most_stars = load(values, r.MOST_COOLING), load(values, r.MOST_STARS)
-    most_wind, f_eject = load(values, r.MOST_WIND), load(values, r.F_EJECT)
+    most_cooling = load(values, r.MOST_COOLING)
+    most_stars = load(values, r.MOST_STARS)
+    most_wind = load(values, r.MOST_WIND)
+    f_eject = load(values, r.F_EJECT)
     instant = 1e6 if is_wide(steps) else 1e9  # Of a rate times a step. More could overflow.
     for i in range(count):
         span = _get(steps, _SPAN, i)
         cooling = min(_exp(_get(steps, _COOLING, i)), most_cooling)
         star_rate = min(_exp(_get(steps, _FORMING, i)), most_stars)
         wind_rate = min(star_rate * _exp(_get(steps, _BLOWING, i)), most_wind)
-        s, w = min(star_rate * span, instant), min(wind_rate * span, instant)
+        s = min(star_rate * span, instant)
+        w = min(wind_rate * span, instant)
         if returning is not None:  # Ejected gas leaves the two reservoirs, as stars do.
             _put(steps, _RETURNING, i, min(_exp(_get(steps, _RETURNING, i)) * span, instant))
             _put(steps, _SPAN, i, s / (s + f_eject * w + _TINY))
-            s, w = min(s + f_eject * w, instant), w - f_eject * w
+            s = min(s + f_eject * w, instant)
+            w = w - f_eject * w
         _put(steps, _COOLING, i, min(cooling * span, instant))
         _put(steps, _FORMING, i, s)
         _put(steps, _BLOWING, i, w)
     for i in range(count):
-        c, s, w = _get(steps, _COOLING, i), _get(steps, _FORMING, i), _get(steps, _BLOWING, i)
+        c = _get(steps, _COOLING, i)
+        s = _get(steps, _FORMING, i)
+        w = _get(steps, _BLOWING, i)
         fast = (c + s + w + sqrt(fma(c - s, c - s, w * fma(c + s, 2.0, w)))) * 0.5 + _TINY
         _put(matrices, 0, i, fast)
         _put(matrices, 1, i, c * s / fast)
     for i in range(count):
-        fast, slow = _get(matrices, 0, i), _get(matrices, 1, i)
+        fast = _get(matrices, 0, i)
+        slow = _get(matrices, 1, i)
         p, p1, p2, p3, p4 = _series(fast)
         slope2 = fma(slow, fma(slow, fma(slow, 1 / 720, p4), p3), p2)
         slope1 = fma(slow, slope2, p1)
         p_slow, p1_slow = _series(slow)[:2]
-        kept_fast, kept_slow = 1 / fma(fast, p, 1.0), 1 / fma(slow, p_slow, 1.0)
+        kept_fast = 1 / fma(fast, p, 1.0)
+        kept_slow = 1 / fma(slow, p_slow, 1.0)
         # Less the divided differences of e^-x, of its mean over the step, and of that mean's mean.
-        slope, mean_fast = fma(slow, slope1, p) * kept_fast, p * kept_fast
+        slope = fma(slow, slope1, p) * kept_fast
+        mean_fast = p * kept_fast
         mixing = slope * kept_slow
         mean_mixing = max(slope * (p_slow * kept_slow) - slope1 * kept_fast, 0.0)
         last_mixing = slope * ((p_slow - p1_slow) * kept_slow) - (slope1 - slope2) * kept_fast
@@ -390,10 +476,16 @@ def _exponentiate(
         if _counts_stars(steps, returning):
             _put(matrices, 8, i, max(last_mixing, 0.0))
     for i in range(count):
-        c, s, w = _get(steps, _COOLING, i), _get(steps, _FORMING, i), _get(steps, _BLOWING, i)
-        fast, mean_fast, mixing = _get(matrices, 0, i), _get(matrices, 2, i), _get(matrices, 3, i)
-        kept_fast, mean_mixing = _get(matrices, 4, i), _get(matrices, 5, i)
-        hot_gap, ism_gap = max(fast - c, 0.0), max(fast - s - w, 0.0)
+        c = _get(steps, _COOLING, i)
+        s = _get(steps, _FORMING, i)
+        w = _get(steps, _BLOWING, i)
+        fast = _get(matrices, 0, i)
+        mean_fast = _get(matrices, 2, i)
+        mixing = _get(matrices, 3, i)
+        kept_fast = _get(matrices, 4, i)
+        mean_mixing = _get(matrices, 5, i)
+        hot_gap = max(fast - c, 0.0)
+        ism_gap = max(fast - s - w, 0.0)
         _put(matrices, 0, i, fma(mixing, hot_gap, kept_fast))
         _put(matrices, 1, i, mixing * w)
         _put(matrices, 2, i, fma(mean_mixing, hot_gap, mean_fast))
@@ -417,6 +509,7 @@ def _counts_stars(steps: Floats, returning: Floats | None) -> bool:
 
 @inline
 def _row(matrices: Floats, row: int, i: int, hot: Number, ism: Number, inflow: Number) -> Number:
+    """One `row` of the matrix of step `i`, applied to the hot gas, the ISM and the `inflow`."""
     from_inflow = _get(matrices, 3 * row + 2, i) * inflow
     return fma(
         _get(matrices, 3 * row, i), hot, fma(_get(matrices, 3 * row + 1, i), ism, from_inflow)
@@ -456,14 +549,30 @@ def _advance(
     arrivals: Floats,
     returning: Floats | None,
 ) -> tuple[Number, Number, Number, Number]:
-    """Take a central through some steps, using up what arrives from its satellites."""
+    """Take a central through some steps, using up what arrives from its satellites.
+
+    Args:
+        hot: Its hot gas before them, in Msun.
+        ism: Its ISM, likewise.
+        stars: Its stars.
+        ejected: Its ejected gas.
+        first_knot: The first step's knot, counted from its tree's first.
+        first_step: That step's place in the block.
+        count: The number of steps.
+        steps: The block.
+        matrices: Its matrices.
+        arrivals: What its satellites have left at each knot.
+        returning: None, unless gas is ejected.
+    """
     for offset in range(count):
-        knot, i = first_knot + offset, first_step + offset
+        knot = first_knot + offset
+        i = first_step + offset
         hot, ism, stars, ejected = _receive(hot, ism, stars, ejected, knot, arrivals, returning)
         inflow = _take(arrivals, _at(knot, _INFLOW, returning)) + _get(steps, _ACCRETED, i)
         if returning is not None:
             # What returns joins the inflow, and some of it is ejected and returns again at once.
-            rate, to_stars = _get(steps, _RETURNING, i), _get(steps, _SPAN, i)
+            rate = _get(steps, _RETURNING, i)
+            to_stars = _get(steps, _SPAN, i)
             p = _series(rate)[0]
             kept = 1 / fma(rate, p, 1.0)
             new_kept = p * kept  # Of gas that is ejected steadily in the step.
@@ -471,14 +580,14 @@ def _advance(
             inflow += ejected * (rate * new_kept)
             lost = _row(matrices, 2, i, hot, ism, inflow) / (1 - recycled * _get(matrices, 8, i))
             inflow += recycled * lost
-            stars, ejected = (
-                fma(lost, to_stars, stars),
-                fma(lost, (1 - to_stars) * new_kept, ejected * kept),
-            )
+            stars = fma(lost, to_stars, stars)
+            ejected = fma(lost, (1 - to_stars) * new_kept, ejected * kept)
         elif _counts_stars(steps, returning):
             stars += _row(matrices, 2, i, hot, ism, inflow)
         gas = hot + ism + inflow
-        hot, ism = _row(matrices, 0, i, hot, ism, inflow), _row(matrices, 1, i, hot, ism, inflow)
+        hot_after = _row(matrices, 0, i, hot, ism, inflow)
+        ism = _row(matrices, 1, i, hot, ism, inflow)
+        hot = hot_after
         if not _counts_stars(steps, returning):
             stars += gas - (hot + ism)
     return hot, ism, stars, ejected
@@ -510,24 +619,32 @@ def _orbit(
     returning: Floats | None,
 ) -> tuple[Number, Number, Number]:
     """Follow a satellite to its merger or the output: its ISM, its stars, and its merged share."""
-    edges, cell, cells = rates.edges, uint64(branch.cell), uint64(len(rates.edges) - 1)
-    shift, t_out = load(rates.ln_v_shift, knots[branch.last].row), load(edges, cells)
+    edges = rates.edges
+    cell = uint64(branch.cell)
+    cells = uint64(len(rates.edges) - 1)
+    shift = load(rates.ln_v_shift, knots[branch.last].row)
+    t_out = load(edges, cells)
     now = load(edges, cell) + branch.along_cell * (load(edges, cell + _ONE) - load(edges, cell))
     # At fixed mass the dynamical time goes as V^-3.
     delay = _value(rates, r.F_DF) * branch.merging_time * (1 - 3 * shift * (1 - 1.5 * shift))
-    t_merge, window = now + delay, rates.softening * delay
+    t_merge = now + delay
+    window = rates.softening * delay
     merged = _unit(0.5 + (t_out - t_merge) / (window + _TINY))
     if not any_less(0.0, ism + stars):
         return ism, stars, merged
 
-    table, top = rates.satellites, uint64(rates.satellites.shape[1] - 1)
+    table = rates.satellites
+    top = uint64(rates.satellites.shape[1] - 1)
     along_v = (branch.ln_v - rates.ln_v_first + shift) * (1 / rates.ln_v_spacing)
     along_v = min(max(along_v, 0.0), np.float64(top))
     along_d = min(max(branch.along_density - 3 * shift, 0.0), len(table) - 1.0)
     v = min(uint64(int64(least(along_v))), top - _ONE)
     is_simple = len(table) == 1 and not any_less(v + _ONE, along_v)
-    lower, upper = _hat(along_v, v), _hat(along_v, v + _ONE)
-    infall, base, stop = uint64(branch.infall), uint64(branch.base), min(t_merge, t_out)
+    lower = _hat(along_v, v)
+    upper = _hat(along_v, v + _ONE)
+    infall = uint64(branch.infall)
+    base = uint64(branch.base)
+    stop = min(t_merge, t_out)
     while cell < cells and any_less(_NO_GAS, ism):
         until = min(load(edges, cell + _ONE), stop)
         if is_simple:  # The same sums as below, less their terms of zero.
@@ -543,14 +660,17 @@ def _orbit(
         rate = s + w
         loss = ism * if_less(_NO_GAS, ism, _lost(min(rate * max(until - now, 0.0), 60.0)), 0.0)
         drained = loss * (1 / (rate + _TINY))
-        stars, blown = fma(drained, s, stars), drained * w
+        stars = fma(drained, s, stars)
+        blown = drained * w
         host = max(uint64(host_step[branch.host_row, cell]), infall) - base
         if returning is not None:
             leaving = blown * _value(rates, r.F_EJECT)
             _add(arrivals, _at(host + _ONE, _EJECTED, returning), leaving)
             blown -= leaving
         _add(arrivals, _at(host, _INFLOW, returning), blown)
-        ism, now, cell = ism - loss, max(until, now), cell + _ONE
+        ism = ism - loss
+        now = max(until, now)
+        cell = cell + _ONE
         if not any_less(now, stop):  # This is known early, so to mispredict it costs less.
             break
 
@@ -563,12 +683,20 @@ def _orbit(
 
 @inline
 def _hat(place: Number, point: int) -> Number:
+    """The weight of a grid's `point` in a linear interpolation at `place`."""
     return max(1 - abs(place - int64(point)), 0.0)
 
 
 @inline
 def _between(table: Floats, along_d: Number, along_v: Number, cell: int) -> tuple[Number, Number]:
-    """A satellite's two rates, interpolated as a sum over all points that any lane lies next to."""
+    """A satellite's two rates, interpolated as a sum over all points that any lane lies next to.
+
+    Args:
+        table: `Rates.satellites`.
+        along_d: The satellite's place on its axis of density.
+        along_v: Its place on the axis of velocity.
+        cell: The time step.
+    """
     s = w = filled(table, 0.0)
     for d in range(int64(least(along_d)), int64(np.ceil(greatest(along_d))) + 1):
         for v in range(int64(least(along_v)), int64(np.ceil(greatest(along_v))) + 1):
@@ -594,10 +722,15 @@ def _merge(
 
     `timing` is when the merger begins and how long it takes, in Gyr, and that share.
     """
-    (begin, window, merged), edges, reference = timing, rates.edges, rates.reference_edges
-    cell, step, last_cell = uint64(branch.cell), uint64(branch.infall), uint64(len(edges) - 2)
+    (begin, window, merged) = timing
+    edges = rates.edges
+    reference = rates.reference_edges
+    cell = uint64(branch.cell)
+    step = uint64(branch.infall)
+    last_cell = uint64(len(edges) - 2)
     # In a lane where it does not merge, it holds up no search.
-    earliest, latest = if_less(0.0, merged, begin, 1e30), if_less(0.0, merged, begin * 1.0001, 0.0)
+    earliest = if_less(0.0, merged, begin, 1e30)
+    latest = if_less(0.0, merged, begin * 1.0001, 0.0)
     while cell < last_cell and not any_less(earliest, load(edges, cell + _ONE)):
         step = max(step, uint64(host_step[branch.host_row, cell]))
         cell += _ONE
@@ -606,14 +739,17 @@ def _merge(
     start = fma(begin - load(edges, cell), pace, reference[cell])
     while cell < last_cell and any_less(load(edges, cell + _ONE), latest):
         cell += _ONE
-        edge, own = load(edges, cell), load(rates.pace, cell)
+        edge = load(edges, cell)
+        own = load(rates.pace, cell)
         start = if_less(begin, edge, start, fma(begin - edge, own, reference[cell]))
         pace = if_less(begin, edge, pace, own)
     window = window * pace + _TINY
 
-    done, base = filled(ism, 0.0), uint64(branch.base)
+    done = filled(ism, 0.0)
+    base = uint64(branch.base)
     while any_less(done, merged):
-        t0, t1 = knots[step].time, knots[step + _ONE].time
+        t0 = knots[step].time
+        t1 = knots[step + _ONE].time
         following = uint64(knots[step].then)
         if following == step or any_less(if_less(done, merged, start, 1e30), t1):
             reached = merged if following == step else max(min((t1 - start) / window, merged), done)

@@ -60,7 +60,9 @@ class UnresolvedHalos:
             raise InputError(
                 "unresolved_floor needs trees from Forest.grow; leave it out for trees from a table"
             )
-        cosmology, limits, self.resolution = forest.cosmology, forest.limits, forest.resolution
+        cosmology = forest.cosmology
+        limits = forest.limits
+        self.resolution = forest.resolution
         heaviest = forest.resolution.max()
         points = max(math.ceil(math.log(heaviest / floor) / _MASS_STEP), 2) + 1
         self._mass = floor * np.exp(_MASS_STEP * np.arange(points))
@@ -93,8 +95,9 @@ class UnresolvedHalos:
         return self.leaf_kind(resolution) + len(self._mass) * (1 + ratio)
 
     def keep_only(self, kinds: Ints) -> None:
-        """Forget the other kinds, and count these from 0."""
-        self._spectra, self.smooth = self._spectra[kinds], self.smooth[kinds]
+        """Forget all but some `kinds`, and number those from 0."""
+        self._spectra = self._spectra[kinds]
+        self.smooth = self.smooth[kinds]
 
     def gas(self, v_reion: Floats, cosmologies: Cosmologies, wide: bool) -> Floats:
         """The share of the mass that comes as gas inside small halos, by (kind, redshift).
@@ -139,7 +142,8 @@ def _parcel_rates(
     for i in range(1, len(mass)):
         # Smooth accretion shrinks the halo steadily, which many tiny moves stand for.
         _add_moves(moves[i], i, np.array([1e-4]), exits[i : i + 1] / 1e-4)
-        if (span := i * _MASS_STEP - math.log(2)) > 0:
+        span = i * _MASS_STEP - math.log(2)
+        if span > 0:
             share = np.exp(-span * (np.arange(200) + 0.5) / 200) / 2
             rate = split_rate(mass[i : i + 1], share * mass[i], cosmology, limits) * span / 200
             _add_moves(moves[i], i, -np.log(share), rate * share)

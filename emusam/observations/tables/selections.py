@@ -98,7 +98,8 @@ def find_quiescent_cut(sample: Sample, is_needed: bool) -> QuiescentCut | None:
             raise reading.error(str(error)) from error
 
     lines = [simplified(line) for line in reading.prose]
-    powers = {float(found[1]) for line in lines if (found := _PLAIN_CUT.match(line))}
+    matches = [_PLAIN_CUT.match(line) for line in lines]
+    powers = {float(match[1]) for match in matches if match}
     if len(powers) == 1:
         cut = QuiescentCut(10 ** powers.pop())
         reading.note(f"quiescent means a specific SFR under {cut.ssfr:.3g} per year")
