@@ -121,7 +121,7 @@ class Snapshot:
             "bias": self._bias,
         }
         if with_stripped:
-            columns["m_stripped"] = found[solver.STRIPPED] if strips else none
+            columns["m_stripped"] = found[solver.STRIPPED] if len(found) > solver.STRIPPED else none
         if needed is None or "sfr" in needed:
             columns["sfr"] = self._sfr(points, background, found[solver.ISM])
         attributes = {

@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 
 from emusam import Accuracy, Forest, InputError, Model, Physics
+from emusam.models.parameters import as_points
 from emusam.sam.laws import PowerLawReincorporation
 from tests.sam.ode_reference import OdeModel, matched_errors
 from tests.sam.points import COSMOLOGY, MEDIANS, prior_draws
@@ -73,3 +74,14 @@ def test_baryons_are_conserved_with_stripping_and_ejection(seed, z, together):
 def test_a_share_outside_zero_to_one_is_refused(forest):
     with pytest.raises(InputError, match=r"f_stripped is 1\.2"):
         Model(forest).galaxies(MEDIANS | {"f_stripped": 1.2})
+
+
+@pytest.mark.parametrize("column", ["sfr", "m_stripped"])
+def test_a_column_that_is_not_needed_is_left_out_and_changes_no_other(forest, column):
+    snapshot = Model(forest, COSMOLOGY).snapshot(0.0)
+    points = as_points([WINDY | {"f_stripped": share} for share in (0.2, 0.7)], True)
+    whole = snapshot.evolve_batch(points).columns
+    part = snapshot.evolve_batch(points, [column]).columns
+    assert set(whole) - set(part) == {"sfr", "m_stripped"} - {column}
+    assert part[column].any()
+    assert all(np.array_equal(part[name], whole[name]) for name in part)
