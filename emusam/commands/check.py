@@ -5,7 +5,6 @@ import argparse
 from emusam.commands import Status
 from emusam.commands.options import add_hints, read_tables
 from emusam.commands.predict import add_draws, add_exact_workers
-from emusam.runtime.executors import available_cores
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -33,7 +32,7 @@ def run(options: argparse.Namespace) -> Status:
         seed=options.seed,
         exact=options.exact,
         hints=hints,
-        workers=options.workers or available_cores(),
+        workers=options.workers,
     )
     print(check_table(checks))
     return Status.DONE

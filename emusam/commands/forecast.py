@@ -6,7 +6,6 @@ from pathlib import Path
 from emusam.commands import Status
 from emusam.commands.options import positive
 from emusam.commands.predict import add_draws, add_exact_workers, add_masses, add_population
-from emusam.runtime.executors import available_cores
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -71,7 +70,7 @@ def run(options: argparse.Namespace) -> Status:
         draws=options.draws,
         seed=options.seed,
         exact=options.exact,
-        workers=options.workers or available_cores(),
+        workers=options.workers,
     )
     print(counts)
     if options.at_least is not None:

@@ -7,7 +7,6 @@ from pathlib import Path
 from emusam.commands import Status
 from emusam.commands.options import positive
 from emusam.runtime.errors import InputError
-from emusam.runtime.executors import available_cores
 
 _MOST_BINS = 1000
 
@@ -104,7 +103,7 @@ def run(options: argparse.Namespace) -> Status:
         draws=options.draws,
         seed=options.seed,
         exact=options.exact,
-        workers=options.workers or available_cores(),
+        workers=options.workers,
     )
     print(prediction)
     if options.out is not None:

@@ -150,9 +150,8 @@ class Counter:
         if measurement.masses == "true":
             return np.zeros(len(self.points.each))
         own = self.suited(measurement.observable)
-        return self._for_each_point(own, lambda params: [own.added_scatter(params, measurement.z)])[
-            0
-        ]
+        (added,) = self._for_each_point(own, lambda each: [own.added_scatter(each, measurement.z)])
+        return np.asarray(added)
 
     def scatter(self, measurement: Measurement) -> Floats:
         """Each point's whole random error in dex, but for that of the observable itself.

@@ -355,8 +355,9 @@ class Measurement:
         slope: Any = 1.0
         if self.masses == "observed":
             offset, slope = self.observable.offset_and_slope(points, self.z, self.survey)
-        offset = offset + slope * shift * self.observable.follows_flux
-        return offset, slope * np.ones(count), per_volume
+        if self.observable.follows_flux:
+            offset = offset + slope * shift
+        return offset * np.ones(count), slope * np.ones(count), per_volume
 
     def conversion(self, true: Cosmology) -> tuple[Any, Any]:
         """The shift in log10 of luminosities, and the factor on densities, from its `cosmology`.

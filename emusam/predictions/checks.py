@@ -12,7 +12,8 @@ from emusam.config.reader import load_stored_config
 from emusam.observables import Measurement
 from emusam.observations import DataSet, DataVector, dataset_names, load_dataset
 from emusam.observations.conventions import LOCAL_UNIVERSE
-from emusam.predictions.predictor import DRAWS, Predictor, is_emulated
+from emusam.predictions.emulator import is_emulated
+from emusam.predictions.predictor import DRAWS, Predictor
 from emusam.predictions.scope import Scope
 from emusam.runtime.arrays import Bools, Floats
 from emusam.runtime.errors import InputError

@@ -32,6 +32,15 @@ _REACH = 5.0  # Standard deviations, beyond which a normal prior was not trained
 Points = Mapping[str, ArrayLike] | Sequence[Mapping[str, float]]
 
 
+def is_emulated(measurement: Measurement) -> bool:
+    """Whether a measurement is of a kind that emulators learn: a plain count of all galaxies.
+
+    Args:
+        measurement: Any measurement.
+    """
+    return measurement.population == "all" and measurement.statistic is None
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class MassFunctions:
     """Many models' mass functions. Indexing gives one `MassFunction`, with its covariance.
@@ -244,7 +253,7 @@ class Emulator:
     def _estimate(self, points: Mapping[str, Floats], measurement: Measurement) -> Estimate:
         z = measurement.z
         quantity = quantity_name(measurement.quantity)
-        if measurement.population != "all" or measurement.statistic is not None:
+        if not is_emulated(measurement):
             raise InputError("only counts of all galaxies are emulated; use emusam.predict")
         if quantity not in self.components:
             raise InputError(

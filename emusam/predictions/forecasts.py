@@ -18,8 +18,9 @@ from emusam.observations.axes import Axis
 from emusam.observations.covariance.shells import Shells
 from emusam.predictions.component import Estimate
 from emusam.predictions.counts import Forecast
+from emusam.predictions.emulator import is_emulated
 from emusam.predictions.field import Fields
-from emusam.predictions.predictor import DRAWS, Predictor, as_usually_seen, is_emulated
+from emusam.predictions.predictor import DRAWS, Predictor, as_usually_seen
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError
 from emusam.runtime.units import finite_number, finite_numbers

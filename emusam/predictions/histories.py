@@ -13,7 +13,8 @@ from emusam.observables.measurement import Measurement, Redshift
 from emusam.observables.quantities import find_observable, quantity_name
 from emusam.observations.axes import MASS, Axis
 from emusam.predictions.curve import Curve, Variable
-from emusam.predictions.predictor import DRAWS, Predictor, as_usually_seen, is_emulated
+from emusam.predictions.emulator import is_emulated
+from emusam.predictions.predictor import DRAWS, Predictor, as_usually_seen
 from emusam.runtime.arrays import Floats
 from emusam.runtime.errors import InputError, suggest
 from emusam.runtime.units import finite_number, finite_numbers

@@ -18,7 +18,7 @@ from emusam.observables.quantities import Quantity
 from emusam.observations.conventions import stellar_mass_scatter
 from emusam.predictions.band import Band
 from emusam.predictions.component import Estimate
-from emusam.predictions.emulator import FILE, Emulator
+from emusam.predictions.emulator import FILE, Emulator, is_emulated
 from emusam.predictions.runs import SHIPPED, find_run, is_shipped
 from emusam.runtime import files
 from emusam.runtime.arrays import Bools, Floats
@@ -100,15 +100,6 @@ def as_usually_seen(
     if cosmology is not None:
         measurement = replace(measurement, cosmology=Cosmology.of(cosmology, distances_only=True))
     return measurement
-
-
-def is_emulated(measurement: Measurement) -> bool:
-    """Whether a measurement is of a kind that emulators learn: a plain count of all galaxies.
-
-    Args:
-        measurement: Any measurement.
-    """
-    return measurement.population == "all" and measurement.statistic is None
 
 
 def is_mostly(condition: Bools) -> Bools:

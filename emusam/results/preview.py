@@ -8,7 +8,8 @@ import numpy as np
 from emusam.observables.measurement import Measurement
 from emusam.observations import DataSet
 from emusam.predictions.band import Band
-from emusam.predictions.predictor import Predictor, is_emulated
+from emusam.predictions.emulator import is_emulated
+from emusam.predictions.predictor import Predictor
 from emusam.results.plots.bands import SIZE, plot_band
 from emusam.results.plots.curves import plot_mass_function
 from emusam.runtime.errors import InputError

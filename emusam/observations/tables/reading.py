@@ -64,6 +64,11 @@ class Reading:
         record = [(logging.INFO, note) for note in layout.notes]
         return cls(path, hints, layout, columns, record)
 
+    @property
+    def names(self) -> list[str]:
+        """The names by which the columns' roles are told: each one's alias, or else its own."""
+        return [column.alias or column.name for column in self.columns]
+
     @cached_property
     def is_standard(self) -> bool:
         """Whether the table is in the format of the bundled ones."""

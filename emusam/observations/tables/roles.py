@@ -69,7 +69,7 @@ def _roles(reading: Reading) -> list[str]:
             raise reading.ask(f"columns lists {len(hint)} roles for {width} columns")
         skipped = ["skip"] * (width - len(hint))
         return [*hint, *skipped]
-    roles = roles_of([column.alias or column.name for column in reading.columns])
+    roles = roles_of(reading.names)
     places = {role: _index(reading, place) for role, place in (hint or {}).items()}
     if "phi" in places and "phi" in roles:
         roles = _without_other_densities(roles, places["phi"])

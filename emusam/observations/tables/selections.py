@@ -14,6 +14,8 @@ _POPULATIONS = {
     "centrals": "central",
     "satellites": "satellite",
 }
+# The name of such a fraction holds a population, which is not the one that it is taken among.
+_NUMERATORS = {"quiescent_fraction": "quiescent", "satellite_fraction": "satellites"}
 _ANY = "|".join(_POPULATIONS.values())
 _TITLE = re.compile(
     rf"^({_ANY}) (?:galaxy |stellar )*mass function"
@@ -51,8 +53,8 @@ def find_population(sample: Sample, statistic: str | None) -> str:
 
     lines = [*reading.prose, sample.roles["phi"].text, sample.label, reading.entry("name")]
     text = " ; ".join(map(simplified, lines))
-    if statistic in ("quiescent_fraction", "satellite_fraction"):  # These name the numerator.
-        numerator = _POPULATIONS["quiescent" if statistic[0] == "q" else "satellites"]
+    if statistic in _NUMERATORS:
+        numerator = _POPULATIONS[_NUMERATORS[statistic]]
         text = re.sub(rf"(?:{numerator})s?", "", text)
     if re.search(r"\b(?:all|total|together)\b", text):
         return "all"

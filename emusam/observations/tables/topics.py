@@ -92,7 +92,7 @@ def _has_densities(reading: Reading) -> bool:
     hinted = reading.hints.columns or ()
     if "phi" in hinted or "value" in hinted:
         return "phi" in hinted
-    return "phi" in roles_of([column.alias or column.name for column in reading.columns])
+    return "phi" in roles_of(reading.names)
 
 
 def with_value_column(reading: Reading, statistic: str) -> Reading:
@@ -110,7 +110,7 @@ def with_value_column(reading: Reading, statistic: str) -> Reading:
         patterns = ["^value$", "|".join(_WORDS[statistic]), _ANY_VALUE.pattern]
     candidates = next(filter(None, (_columns_like(reading, each) for each in patterns)), [])
     if not candidates:
-        roles = roles_of([column.alias or column.name for column in reading.columns])
+        roles = roles_of(reading.names)
         pairs = zip(reading.columns, roles, strict=True)
         candidates = [column for column, role in pairs if role in ("skip", "phi")]
     if len(candidates) != 1:
@@ -146,7 +146,7 @@ def with_all_masses(reading: Reading) -> Reading:
         reading: The opened table.
     """
     hinted = reading.hints.columns
-    roles = roles_of([column.alias or column.name for column in reading.columns])
+    roles = roles_of(reading.names)
     if set(MASS_ROLES) & {*(hinted or ()), *([] if isinstance(hinted, tuple) else roles)}:
         return reading
     reading.note("the table has no masses, so each value is a total over all galaxies")
@@ -171,7 +171,7 @@ def with_rates_as_bins(reading: Reading) -> Reading:
     Args:
         reading: The opened table.
     """
-    names = [column.alias or column.name for column in reading.columns]
+    names = reading.names
     has_masses = bool(set(MASS_ROLES) & set(roles_of(names)))
     has_rates = any(re.search(_SFR_COLUMN, name.lower()) for name in names)
     is_titled = any(_SFR_FUNCTION.search(simplified(line)) for line in reading.prose)

@@ -42,7 +42,11 @@ def ceilings(law: RateLaw, points: Points) -> Floats:
         law: The law.
         points: The parameters.
     """
-    return _checked(law, points, lambda: [[law.ceiling(params)] for params in points.each])
+
+    def one_by_one() -> Floats:
+        return _checked(law, points, lambda: [[law.ceiling(params)] for params in points.each])
+
+    return points.derived(("ceiling", id(law)), one_by_one)  # A user's law need not be hashable.
 
 
 def _of_one_point(law: RateLaw, halo: Halo, params: Any) -> Floats:
